@@ -5,6 +5,8 @@ STUBS := .venv/micropython-stubs
 RP2040_TESTS ?= tools/tests/rp2040
 # One more than there are cores, because many tests wait for a server.
 WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 1, 8))")
+# The tests start hundreds of commands, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 SKIPPED_RP2040 := ***** SKIPPED: NO TEST RAN ON THE EMULATED RP2040, for the reason above *****
 
 .PHONY: setup setup-rp2040 demo test test-rp2040 lint lint-firmware

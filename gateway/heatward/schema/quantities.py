@@ -5,6 +5,8 @@ import math
 import re
 from typing import Any
 
+import platformdirs
+
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 _BARE_POWER = re.compile(r"(?<=[A-Za-z])([234])(?![\d.A-Za-z])")  # m2 for m^2
 _UNIT_TEXT = re.compile(r"(?!.*\*\*|.*\^[\d.()-]*\^)[\w°µ²³·%/*^(). -]{0,40}")
@@ -34,7 +36,11 @@ _NOUNS = {
 def _registry() -> Any:
     import pint
 
-    registry: Any = pint.UnitRegistry()
+    try:  # reading pint's definitions afresh takes a third of a command's start
+        cache = platformdirs.user_cache_path("heatward") / "units"
+        registry: Any = pint.UnitRegistry(cache_folder=cache)
+    except Exception:  # the home is read-only, or the cache is damaged
+        registry = pint.UnitRegistry()
     registry.define("barg = bar; offset: 1.01325")
     registry.define("psig = psi; offset: 14.696")
     registry.define("gpm = gallon / minute")

@@ -33,6 +33,7 @@ class Table(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         alias_generator=key_of,
+        defer_build=True,  # most commands use few of the tables
     )
 
     @model_validator(mode="before")

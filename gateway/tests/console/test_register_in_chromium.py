@@ -90,6 +90,8 @@ def test_a_named_van_is_fogged_and_its_record_prints_on_one_page(stack, page, wa
     assert len(page.request.get(f"{stack.console_url}/records.csv").text().splitlines()) == 3
     assert page.request.get(f"{stack.console_url}/records?since=soon").status == 400
     page.get_by_role("link", name="Printable pages").click()
+    expect(page.get_by_text("Verdict:")).to_have_count(2)
+    page.wait_for_load_state()
     assert sheets(page, tmp_path / "records.pdf") == 2
     assert "Refused van" not in page.content()
 
