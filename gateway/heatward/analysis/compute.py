@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from heatward import kinds
+from heatward.analysis.blocks import LogResults, joined
 from heatward.errors import InputError
-from heatward.modelling.reason import Reason
-from heatward.modelling.tables import OK, History, Model, Readings, Results
+from heatward.modelling.tables import OK, History, Results
 from heatward.physics import Array
 from heatward.schema.inputs import Input
 from heatward.schema.quantities import parse_quantity
@@ -28,14 +29,19 @@ class Analysis:
     spec: Asset
     log: Log  # without its columns, which a long log has no room to keep
     columns: dict[str, str]  # their titles, by input
-    results: Results  # a row for each of the log's, in its order
+    rows: LogResults
     cleanings_s: list[float]
     hints: list[str]
     assumed: Sequence[str] = ()  # in place of a site file
 
     @property
     def history(self) -> History:
-        return History(self.results, self.log.times, self.cleanings_s)
+        return self.rows.history
+
+    @cached_property
+    def results(self) -> Results:
+        """A row for each of the log's, in its order. For a long log this takes much memory."""
+        return joined(list(self.rows.by_line())).results
 
 
 def analyze(
@@ -68,24 +74,29 @@ def analyze(
     spec = _with_held(spec, [name for name, column in log.columns.items() if column.held])
     whole = [name for name, column in log.columns.items() if _lacks_its_point(column, inputs[name])]
     unit_hints = _unit_hints(log, inputs)
-    values = {
-        name: _in_si(log.columns.pop(name), source, f"{place}.inputs.{name}", log.place)
-        if source.column
-        else np.full(len(log.lines), source.constant, dtype=float)
-        for name, source in inputs.items()
-    }
+    for name, column in log.columns.items():
+        _check_unit(column, inputs[name], f"{place}.inputs.{name}", log.place)
+    read = {name: log.columns.pop(name).values for name in titles}
+
+    def in_si(rows: slice) -> dict[str, Array]:
+        with np.errstate(over="ignore"):
+            return {
+                name: source.to_si(read[name][rows])
+                if source.column
+                else np.full(rows.stop - rows.start, source.constant, dtype=float)
+                for name, source in inputs.items()
+            }
+
     cleanings_s = sorted(_cleaning_s(text, log.times, dates) for text in cleanings)
     if cleanings and not kinds.kind_of(spec).fouls:
         raise InputError(f"--cleaned: {asset} is a {spec.kind}, which does not foul")
     try:
-        model = kinds.build(spec, sample_period_s(log.times))
+        model = kinds.build(spec, log.times.period_s if log.times else 0.0)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    progress(f"computing {len(log.lines):,} rows")
-    results = _evaluate(model, log.times, values)
-    del values  # the trend of a long log needs the room
-    progress("fitting the trend")
-    _add_trend(model, log.times, results, cleanings_s)
+    display = kinds.display_of(spec)
+    rows = LogResults(model, display, log.times, in_si, len(log.lines), cleanings_s, progress)
+    results = rows.history.results
     hints = [*kinds.hints(spec, results), *_time_hints(log), *unit_hints]
     hints += [
         f'column "{titles[name]}" has only large whole numbers; if they are tenths of a degree, '
@@ -93,13 +104,12 @@ def analyze(
         for name in whole
         if (results["quality"] != OK).all()
     ]
-    return Analysis(asset, spec, log, titles, results, cleanings_s, hints)
-
-
-def sample_period_s(times: Times | None) -> float:
-    """The usual step between rows; 0 if there is none."""
-    steps = np.abs(np.diff(times.seconds)) if times else np.zeros(0)
-    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+    if not rows.whole and rows.has_trend:
+        log.notes.append(
+            f"the log is long, so the fouling and the other slow results come from one row in "
+            f"{rows.group}; the rows around it share them"
+        )
+    return Analysis(asset, spec, log, titles, rows, cleanings_s, hints)
 
 
 def _choose_asset(site: Site, name: str | None) -> str:
@@ -127,7 +137,7 @@ def _with_held(spec: Asset, names: list[str]) -> Asset:
     return spec.model_copy(update={"inputs": spec.inputs.model_copy(update=held)})
 
 
-def _in_si(column: Column, source: Input, place: str, file: str) -> Array:
+def _check_unit(column: Column, source: Input, place: str, file: str) -> None:
     stated = column.to(source.si_unit)
     # A scale may be the density by which the user turns one kind of flow into the other.
     other_flow = {"kg/s": "m^3/s", "m^3/s": "kg/s"}.get(source.si_unit) if source.scale == 1 else ""
@@ -143,8 +153,6 @@ def _in_si(column: Column, source: Input, place: str, file: str) -> Array:
             f'{place}: {file} says to divide "{column.title}" by {column.divisor:g}, '
             "and heatward does; remove scale"
         )
-    with np.errstate(over="ignore"):
-        return np.asarray(source.to_si(column.values))
 
 
 def _unit_hints(log: Log, inputs: dict[str, Input]) -> list[str]:
@@ -190,41 +198,6 @@ def _cleaning_s(text: str, times: Times | None, dates: DateOrder | None) -> floa
     return seconds
 
 
-def _evaluate(model: Model, times: Times | None, values: dict[str, Array]) -> Results:
-    if times is None:
-        return model.evaluate(Readings(None, values))
-    timed = np.isfinite(times.seconds)
-    # A row without a time stays among its neighbours, and is flagged below.
-    nearest = np.maximum.accumulate(np.where(timed, np.arange(len(timed)), timed.argmax()))
-    order = slice(None, None, -1 if newest_first(times) else 1)
-    readings = Readings(times.seconds[nearest][order], {n: v[order] for n, v in values.items()})
-    results = {name: column[order] for name, column in model.evaluate(readings).items()}
-    results["steady"][~timed] = False
-    results["quality"][~timed] = Reason.of_sensor("time", "missing")
-    return results
-
-
-def _add_trend(
-    model: Model, times: Times | None, results: Results, cleanings_s: list[float]
-) -> None:
-    """Where the trend has a result it takes the place of the row's own."""
-    for name, column in results.items():
-        if column.dtype == float and np.isnan(column).all():
-            results[name] = np.broadcast_to(np.nan, len(column))  # which takes no memory
-    trend = model.trend(times.seconds if times else None, results, cleanings_s)
-    for name, slow in trend.items():
-        if name in results:
-            np.copyto(
-                slow, results[name], where=slow == "" if slow.dtype == object else np.isnan(slow)
-            )
-    results |= trend
-
-
-def newest_first(times: Times) -> bool:
-    steps = np.diff(times.seconds)
-    return bool((steps < 0).sum() > (steps > 0).sum())
-
-
 def _time_hints(log: Log) -> list[str]:
     if log.times is None:
         return [
@@ -233,8 +206,8 @@ def _time_hints(log: Log) -> list[str]:
             for title in log.titles
             if title.lower().startswith(("time", "date", "zeit", "datum"))
         ][:1]
-    steps = np.diff(log.times.seconds) * (-1 if newest_first(log.times) else 1)
-    if (steps < 0).any():
-        line = log.lines[(steps < 0).argmax() + 1]
+    before, after = log.times.seconds[:-1], log.times.seconds[1:]
+    if (back := after > before if log.times.newest_first else after < before).any():
+        line = log.lines[back.argmax() + 1]
         return [f"the time jumps back at line {line}, so steadiness is judged afresh from there"]
     return []

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cache
 
-import numpy as np
 import orjson
-from numpy.typing import NDArray
 
+from heatward.analysis.blocks import rows_of
 from heatward.analysis.compute import Analysis, Progress
 from heatward.analysis.summary import Summary
-from heatward.modelling.tables import OK, Results
+from heatward.modelling.tables import Results, Rows
 from heatward.report.spreadsheet import cells, csv_lines, dump, numbers_apart
 
 _BATCH = 500
@@ -25,13 +24,13 @@ def as_json(analysis: Analysis, summary: Summary, progress: Progress) -> Iterato
 
 
 def summary_json(analysis: Analysis, summary: Summary) -> Iterator[bytes]:
-    log, quality = analysis.log, analysis.results["quality"]
+    log = analysis.log
     yield orjson.dumps(
         {
             "asset": analysis.asset,
             "kind": analysis.spec.kind,
-            "rows": len(quality),
-            "ok_rows": int((quality == OK).sum()),
+            "rows": len(log.lines),
+            "ok_rows": summary.ok_rows,
             "steady_rows": summary.steady_rows,
             **summary.mean,
             "fouling": summary.fouling or None,
@@ -51,11 +50,11 @@ def as_csv(analysis: Analysis, progress: Progress) -> Iterator[bytes]:
 
 
 def _rows(analysis: Analysis, progress: Progress) -> Iterator[Results]:
-    lines = analysis.log.lines
-    for start in range(0, len(lines), _BATCH):
-        progress(f"writing, {start / len(lines):.0%}")
-        rows = slice(start, start + _BATCH)
-        yield _places(analysis, rows) | {name: x[rows] for name, x in analysis.results.items()}
+    for block in analysis.rows.by_line():
+        for start in range(0, len(block.rows), _BATCH):
+            batch = rows_of(block, slice(start, start + _BATCH))
+            progress(f"writing, {batch.rows[0] / analysis.rows.size:.0%}")
+            yield _places(analysis, batch.rows) | batch.results
 
 
 def _periods(analysis: Analysis, summary: Summary) -> Iterator[Results]:
@@ -68,7 +67,7 @@ def _periods(analysis: Analysis, summary: Summary) -> Iterator[Results]:
         )
 
 
-def _places(analysis: Analysis, rows: slice | NDArray[np.intp], prefix: str = "") -> Results:
+def _places(analysis: Analysis, rows: Rows, prefix: str = "") -> Results:
     times = analysis.log.times
     places: Results = {"line": analysis.log.lines[rows]}
     if times and times.dated:

@@ -18,22 +18,26 @@ _DAY_S = 86_400
 
 
 def plots(analysis: Analysis) -> Iterator[Markup]:
-    results, times, spec = analysis.results, analysis.log.times, analysis.spec
-    order = np.arange(len(analysis.log.lines))
-    x: NDArray[Any] = analysis.log.lines
-    x_label = "Line of the file"
+    history, times, spec = analysis.history, analysis.log.times, analysis.spec
     # Charts with a forecast come first, since the advice rests on them.
     charts = sorted(display_of(spec).charts.values(), key=lambda each: not each.forecast)
-    found_s = [time_s for each in charts for time_s in cleanings_of(each, results)]
+    named = {name for each in charts for name in (*each.names, each.against)}
+    named |= {f"u_{name}" for name in named}
+    drawn_rows = analysis.rows.outline([name for name in history.results if name in named])
+    results, order = drawn_rows.results, np.arange(len(drawn_rows.rows))
+    x: NDArray[Any] = analysis.log.lines[drawn_rows.rows]
+    x_label = "Line of the file"
+    found_s = [time_s for each in charts for time_s in cleanings_of(each, history.results)]
     cleanings = np.array(found_s or analysis.cleanings_s)
     if times:
-        order = np.argsort(times.seconds, kind="stable")[: np.isfinite(times.seconds).sum()]
-        x, x_label = times.seconds[order], "Time, s"
+        time_s = times.seconds[drawn_rows.rows]
+        order = np.argsort(time_s, kind="stable")[: np.isfinite(time_s).sum()]
+        x, x_label = time_s[order], "Time, s"
     if times and times.dated:
         x, cleanings = _as_dates(x), _as_dates(cleanings)
         x_label = "Time, UTC" if times.zoned else "Time"
     known = {name for name, y in results.items() if y.dtype == float and np.isfinite(y).any()}
-    known -= set(kind_of(spec).unproven(spec, analysis.history))
+    known -= set(kind_of(spec).unproven(spec, history))
     for drawn in charts:
         present = [name for name in drawn.names if name in known]
         if not present or (drawn.against and drawn.against not in known):
@@ -51,7 +55,8 @@ def plots(analysis: Analysis) -> Iterator[Markup]:
             y, u = results[first][order], COVERAGE * results[f"u_{first}"][order]
             bands["± two standard uncertainties"] = (factor * (y - u), factor * (y + u))
         limit, fans = limits_of(spec).get(first), {}
-        if times and limit and (forecast := forecast_of(drawn, times.seconds, results)):
+        forecast = history.times and forecast_of(drawn, history.times.seconds, history.results)
+        if times and limit and forecast:
             ahead, values = _fan(forecast, limit.value, np.nanmin(times.seconds))
             fans["Forecast, 95 %"] = (_as_dates(ahead) if times.dated else ahead, factor * values)
         yield chart(

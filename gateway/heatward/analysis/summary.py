@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heatward.analysis.compute import Analysis, newest_first, sample_period_s
+from heatward.analysis.blocks import Block, marks_the_point, moved
+from heatward.analysis.compute import Analysis
 from heatward.kinds import display_of, kind_of
+from heatward.modelling.reason import Reason
 from heatward.modelling.tables import OK, Results, Rows
-
-# Between rows too far apart to show the change itself, these steps mean a new operating point.
-_STEP_K, _STEP_FRACTION = 1.0, 0.05
+from heatward.physics.ranges import Mask
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Summary:
     first_rows: Rows  # of each period, and its last
     last_rows: Rows
     periods: Results  # their means, with "rows" and "quality"
+    ok_rows: int
     steady_rows: int
     mean: dict[str, float]  # over all the periods' rows
     fouling: dict[str, Any]  # at the last row that has a baseline, with its "time_s"
@@ -39,69 +40,114 @@ class Summary:
 
 
 def summarize(analysis: Analysis) -> Summary:
-    results, times = analysis.results, analysis.log.times
-    averaged = display_of(analysis.spec).averaged
-    used = np.flatnonzero(results["steady"] & np.isfinite(results[averaged[0]]))
-    if times and newest_first(times):
-        used = used[::-1]
-    starts = np.flatnonzero(_starts_a_period(analysis, used))
-    counts = np.diff(starts, append=len(used))
-    periods: Results = {"rows": counts}
+    known, averaged = analysis.history.results, display_of(analysis.spec).averaged
+    names = [prefix + name for name in averaged if name in known for prefix in ("", "u_")]
+    cutter, problems, pieces = _Cutter(analysis), _Problems(analysis), []
+    for block in analysis.rows.by_time([*names, *filter(marks_the_point, known)]):
+        used = np.flatnonzero(block.results["steady"] & np.isfinite(block.results[averaged[0]]))
+        pieces.append(_pieces(block, used, cutter.starts(block, used), names))
+        problems.add(block)
+    parts = {key: np.concatenate([each.pop(key) for each in pieces]) for key in list(pieces[0])}
+    starts = np.flatnonzero(parts["starts"])
+    periods: Results = {"rows": np.add.reduceat(parts["rows"], starts)}
     mean = {}
-    for name in [prefix + name for name in averaged if name in results for prefix in ("", "u_")]:
-        values = results[name][used]
-        known = np.isfinite(values)
-        sums = np.add.reduceat(np.where(known, values, 0), starts)
+    for name in names:
+        sums, counts = (np.add.reduceat(parts.pop(f"{key} {name}"), starts) for key in ("sum", "n"))
         with np.errstate(invalid="ignore"):
-            periods[name] = sums / np.add.reduceat(known, starts)
-        mean[name] = float(sums.sum() / known.sum()) if known.any() else math.nan
-    # A period bears the first warning that any of its rows does.
-    flagged = np.where(results["quality"][used] != OK, np.arange(len(used)), len(used))
-    periods["quality"] = np.append(results["quality"][used], OK)[
-        np.minimum.reduceat(flagged, starts)
-    ]
+            periods[name] = sums / counts
+        mean[name] = float(sums.sum() / counts.sum()) if counts.any() else math.nan
+    periods["quality"] = _first_warnings(parts["quality"], starts)
     return Summary(
-        first_rows=used[starts],
-        last_rows=used[starts + counts - 1],
+        first_rows=parts["first"][starts],
+        last_rows=np.append(parts["last"][starts[1:] - 1], parts["last"][-1:]),
         periods=periods,
-        steady_rows=len(used),
+        ok_rows=analysis.rows.size - problems.counts.total(),
+        steady_rows=int(periods["rows"].sum()),
         mean=mean,
         fouling=kind_of(analysis.spec).fouling(analysis.spec, analysis.history),
-        problems=_problems(analysis),
+        problems=problems.listed(),
     )
 
 
-def _starts_a_period(analysis: Analysis, used: Rows) -> NDArray[np.bool_]:
-    starts = np.ones(len(used), dtype=bool)
-    times = analysis.log.times
-    if times is None:
+def _pieces(block: Block, used: Rows, begins: Mask, names: list[str]) -> Results:
+    """The block's part of each period. The first may continue the period before it."""
+    starts = np.flatnonzero(begins | (np.arange(len(used)) == 0))
+    counts = np.diff(starts, append=len(used))
+    pieces = {
+        "starts": begins[starts],
+        "rows": counts,
+        "first": block.rows[used[starts]],
+        "last": block.rows[used[starts + counts - 1]],
+        "quality": _first_warnings(block.results["quality"][used], starts),
+    }
+    for name in names:
+        values = block.results[name][used]
+        known = np.isfinite(values)
+        pieces[f"sum {name}"] = np.add.reduceat(np.where(known, values, 0), starts)
+        pieces[f"n {name}"] = np.add.reduceat(known, starts, dtype=np.int32)
+    return pieces
+
+
+def _first_warnings(quality: NDArray[np.object_], starts: Rows) -> NDArray[np.object_]:
+    """A period bears the first warning that any of its rows does."""
+    flagged = np.where(quality != OK, np.arange(len(quality)), len(quality))
+    return np.asarray(np.append(quality, OK)[np.minimum.reduceat(flagged, starts)])
+
+
+class _Cutter:
+    """Finds where the periods begin. It remembers the last used row of the blocks before."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self._window_s = getattr(analysis.spec, "steady_window_s", 60.0)
+        self._unsteady = 0
+        self._last: Results = {}
+
+    def starts(self, block: Block, used: Rows) -> Mask:
+        starts, times = np.ones(len(used), dtype=bool), self._analysis.log.times
+        unsteady = self._unsteady + np.cumsum(~block.results["steady"])
+        self._unsteady = int(unsteady[-1])
+        if times is None or not len(used):
+            return starts
+        x = {name: each[used] for name, each in block.results.items() if marks_the_point(name)}
+        x |= {"time_s": times.seconds[block.rows[used]], "unsteady": unsteady[used]}
+        if self._last:
+            x = {name: np.append(self._last[name], each) for name, each in x.items()}
+        self._last = {name: each[-1:] for name, each in x.items()}
+        time_s, places = x["time_s"], np.arange(len(x["time_s"]))
+        steps_s = np.diff(time_s)
+        starts[len(used) - len(steps_s) :] = (
+            (np.diff(x["unsteady"]) != 0)
+            | (steps_s < 0)
+            | (steps_s > max(self._window_s, 3.5 * times.period_s))
+            | (moved(x, places[:-1], places[1:]) & (steps_s > self._window_s / 6))
+            | (np.diff(np.searchsorted(self._analysis.cleanings_s, time_s, side="right")) != 0)
+        )
         return starts
-    window_s = getattr(analysis.spec, "steady_window_s", 60.0)
-    time_s = times.seconds[used]
-    steps_s = np.diff(time_s)
-    moved = np.zeros(len(steps_s), dtype=bool)
-    for name, column in analysis.results.items():
-        if name.endswith(("_c", "_kg_s", "_m3_s", "power_w")) and not name.startswith("u_"):
-            values = column[used]
-            allowed = _STEP_K if name.endswith("_c") else _STEP_FRACTION * np.abs(values[1:])
-            moved |= np.abs(np.diff(values)) > allowed
-    starts[1:] = (
-        (np.diff(np.cumsum(~analysis.results["steady"])[used]) != 0)
-        | (steps_s < 0)
-        | (steps_s > max(window_s, 3.5 * sample_period_s(times)))
-        | (moved & (steps_s > window_s / 6))
-        | (np.diff(np.searchsorted(analysis.cleanings_s, time_s, side="right")) != 0)
-    )
-    return starts
 
 
-def _problems(analysis: Analysis) -> list[Problem]:
-    quality, log = analysis.results["quality"], analysis.log
-    troubled = np.flatnonzero(quality != OK)
-    reasons = quality[troubled].tolist()
-    problems = []
-    for reason, count in Counter(reasons).most_common():
-        column = analysis.columns.get(reason.input)
-        first_line = int(log.lines[troubled[reasons.index(reason)]])
-        problems.append(Problem(str(reason), column and reason.input, column, count, first_line))
-    return problems
+class _Problems:
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self.counts: Counter[Reason] = Counter()
+        self._first_rows: dict[Reason, int] = {}
+
+    def add(self, block: Block) -> None:
+        troubled = np.flatnonzero(block.results["quality"] != OK)
+        troubled = troubled[np.argsort(block.rows[troubled])]
+        reasons = block.results["quality"][troubled].tolist()
+        counts = Counter(reasons)
+        self.counts.update(counts)
+        for reason in counts:
+            row = int(block.rows[troubled[reasons.index(reason)]])
+            self._first_rows[reason] = min(row, self._first_rows.get(reason, row))
+
+    def listed(self) -> list[Problem]:
+        problems = []
+        for reason, count in self.counts.items():
+            column = self._analysis.columns.get(reason.input or "")
+            first_line = int(self._analysis.log.lines[self._first_rows[reason]])
+            problems.append(
+                Problem(str(reason), column and reason.input, column, count, first_line)
+            )
+        return sorted(problems, key=lambda problem: (-problem.rows, problem.first_line))

@@ -81,10 +81,11 @@ def _findings(analysis: Analysis, summary: Summary) -> Iterator[Section]:
 
 def _last_result(analysis: Analysis) -> Iterator[Section]:
     """For a log that never settles, or is too short to show that it has."""
-    names = display_of(analysis.spec).averaged
-    for row in np.flatnonzero(np.isfinite(analysis.results[names[0]]))[-1:]:
-        values = {n: c[row] for n, c in analysis.results.items() if c.dtype == float}
-        title = f"No row is steady; the last with a result is line {analysis.log.lines[row]}"
+    names, results = display_of(analysis.spec).averaged, analysis.history.results
+    for row in np.flatnonzero(np.isfinite(results[names[0]]))[-1:]:
+        values = {n: c[row] for n, c in results.items() if c.dtype == float}
+        line = analysis.log.lines[analysis.rows.history_rows[row]]
+        title = f"No row is steady; the last with a result is line {line}"
         yield Section(title, [], result_rows(values, names), numbers=(1,), tone="warning")
 
 

@@ -1,6 +1,7 @@
 """The times of a log's rows, and how they are written."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,18 @@ class Times:
     dated: bool  # since 1970, rather than since the start of something
     zoned: bool = False
     remark: str = ""
+
+    @cached_property
+    def period_s(self) -> float:
+        """The usual step between rows; 0 if there is none."""
+        steps = np.diff(self.seconds)
+        steps = steps[np.abs(steps, out=steps) > 0]
+        return float(np.median(steps, overwrite_input=True)) if len(steps) else 0.0
+
+    @cached_property
+    def newest_first(self) -> bool:
+        before, after = self.seconds[:-1], self.seconds[1:]
+        return bool((after < before).sum() > (after > before).sum())
 
     def spell(self, seconds: NDArray[np.float64]) -> NDArray[np.str_]:
         """Dated times in ISO 8601, and "" for NaN."""

@@ -106,7 +106,11 @@ def _outline(y: NDArray[np.float64]) -> NDArray[np.intp]:
     """The rows to draw: of a long series, each slice's lowest and highest, so no peak is lost."""
     if len(y) <= 2 * _SLICES:
         return np.arange(len(y))
-    width = -(-len(y) // _SLICES)
+    return extremes(y, -(-len(y) // _SLICES))
+
+
+def extremes(y: NDArray[np.float64], width: int) -> NDArray[np.intp]:
+    """The rows of the lowest and the highest value in each slice of that many."""
     slices = np.append(y, np.full(-len(y) % width, np.nan)).reshape(-1, width)
     absent = np.isnan(slices)
     lowest = np.where(absent, np.inf, slices).argmin(axis=1)

@@ -158,7 +158,7 @@ def test_a_heater_is_analysed_too(run):
 def test_csv_and_json_hold_the_same_rows(run):
     rows = [f"2025-03-24 14:00:{second:02},{HANDBOOK_POINT}" for second in range(3)]
     analysis = run([HEADER, *rows, "x,80,50,20,999,2,3"])
-    analysis.results["quality"][0] = Reason('=HYPERLINK("a,b")')
+    analysis.history.results["quality"][0] = Reason('=HYPERLINK("a,b")')
     text = b"".join(export.as_csv(analysis, quiet)).decode("utf-8-sig")
     table, expected = list(csv.DictReader(io.StringIO(text))), document(analysis)["rows"]
     assert [list(row) for row in table] == [list(row) for row in expected]

@@ -7,6 +7,8 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from heatward.sources.logs.scratch import Spool
+
 BATCH = 250
 _BETWEEN = "\n"
 
@@ -15,7 +17,7 @@ class Cells:
     """Each batch is one string, which takes a tenth of the memory of a string for each cell."""
 
     def __init__(self, batches: Iterable[Sequence[str]] = ()) -> None:
-        self._texts: list[str] = []
+        self._texts: Spool[str] = Spool()
         self._starts = [0]
         for batch in batches:
             self.extend(batch)

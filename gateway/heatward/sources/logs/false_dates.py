@@ -40,7 +40,7 @@ def _swapped(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def unswapped(
-    seconds: NDArray[np.float64], texts: list[str], date_of: NDArray[np.intp]
+    seconds: NDArray[np.float64], texts: list[str], date_of: NDArray[np.int32]
 ) -> tuple[NDArray[np.float64], str]:
     """A spreadsheet of another country swaps the days up to 12, and leaves the rest as text."""
     year_first = [bool(re.match(r"\s*\d{4}-", text)) for text in texts]

@@ -13,6 +13,7 @@ from heatward.errors import InputError
 from heatward.sources.logs.cells import BATCH, Cells
 from heatward.sources.logs.header import Header, all_failed, is_reading
 from heatward.sources.logs.numbers import is_number
+from heatward.sources.logs.scratch import parked
 from heatward.sources.logs.sheets import SPACES, Row, Sheet
 from heatward.sources.logs.titles import (
     COMMENT,
@@ -68,7 +69,7 @@ def read_body(sheet: Sheet, header: Header, progress: Callable[[float], None]) -
         )
         if found
     ]
-    return Body(np.array(lines), columns, notes)
+    return Body(parked(np.frombuffer(lines, np.int64)), columns, notes)
 
 
 def _readings_above(sheet: Sheet, header: Header) -> list[int]:

@@ -28,6 +28,7 @@ from heatward.sources.logs.numbers import (
     without_status,
 )
 from heatward.sources.logs.rows import lines_in_words, read_body
+from heatward.sources.logs.scratch import parked
 from heatward.sources.logs.times import DateOrder
 from heatward.sources.logs.titles import conversion, readable, spelled
 
@@ -80,6 +81,7 @@ class Table:
                 f'column "{found.title}" is divided by {divisor:g}, as the header says'
             )
             found = replace(found, values=found.values / divisor, divisor=divisor)
+        found = replace(found, values=parked(found.values))
         return replace(found, times=self.times(clock) if clock else None)
 
     def one_unit(self, title: str, units: Iterable[str]) -> str:
@@ -139,7 +141,7 @@ class Table:
                     seconds=found.seconds + np.where(np.abs(parts_ms) < 1000, parts_ms, 0) / 1000,
                 )
             self.notes += [f'column "{self.title(clock.main)}": {each}' for each in doubts(found)]
-            self._times[clock] = found
+            self._times[clock] = replace(found, seconds=parked(found.seconds))
         return self._times[clock]
 
     def _read_times(self, clock: Clock) -> Times:

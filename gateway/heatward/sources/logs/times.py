@@ -125,7 +125,10 @@ def from_text(cells: Cells, order: DateOrder | None) -> Times:
     zoned = offsets_s is not None
     if offsets_s is not None:
         clock_s -= offsets_s[date_of]
-    readings = {each: found[date_of] * _DAY_S + clock_s for each, found in days.items()}
+    readings = {each: (found * _DAY_S)[date_of] for each, found in days.items()}
+    for reading in readings.values():
+        reading += clock_s
+    del clock_s, reading  # a long log needs the room
     seconds, order_remark = _choose_order(readings, cells, date_of, american="half-day" in kinds)
     seconds, swap_remark = unswapped(seconds, texts, date_of)
     if region and not zoned:
@@ -166,10 +169,10 @@ def _year_first(dates: list[str]) -> tuple[DateOrder | None, str]:
 
 def _dates_and_clocks(
     cells: Cells,
-) -> tuple[list[str], NDArray[np.intp], NDArray[np.float64], set[str]]:
+) -> tuple[list[str], NDArray[np.int32], NDArray[np.float64], set[str]]:
     """The different dates, the one of each row, each row's clock time, and the sorts of those."""
     dates: dict[str, int] = {}
-    date_of = np.empty(len(cells), np.intp)
+    date_of = np.empty(len(cells), np.int32)
     clock_s = np.empty(len(cells))
     kinds = set()
     for row, text in enumerate(cells):
@@ -189,7 +192,7 @@ def _dates_and_clocks(
     return [text if len(text) < _LONGEST_STAMP else "?" for text in dates], date_of, clock_s, kinds
 
 
-def _without_prose(dates: list[str], date_of: NDArray[np.intp]) -> tuple[list[str], str]:
+def _without_prose(dates: list[str], date_of: NDArray[np.int32]) -> tuple[list[str], str]:
     """A word that no calendar has makes a cell no date, unless most rows have such a word."""
     strays = [calendar_words.strays(text) for text in dates]
     usual = np.array(
@@ -214,7 +217,7 @@ def _without_prose(dates: list[str], date_of: NDArray[np.intp]) -> tuple[list[st
 
 
 def _take_date_from_above(
-    date_of: NDArray[np.intp],
+    date_of: NDArray[np.int32],
     clock_s: NDArray[np.float64],
     bare: NDArray[np.bool_],
     is_date: NDArray[np.bool_],
@@ -236,7 +239,8 @@ def _iso(cells: Cells) -> Times:
         seconds = np.fromiter(map(datetime.timedelta.total_seconds, ages), float, len(cells))
     except TypeError:
         raise ValueError("some stamps have a zone and some have none") from None
-    return Times(seconds + origin_s, dated=True, zoned=origin.tzinfo is not None)
+    seconds += origin_s
+    return Times(seconds, dated=True, zoned=origin.tzinfo is not None)
 
 
 @lru_cache(maxsize=100_000)
@@ -285,7 +289,7 @@ def _days(text: str, order: DateOrder) -> float:
 def _choose_order(
     readings: dict[DateOrder, NDArray[np.float64]],
     cells: Cells,
-    date_of: NDArray[np.intp],
+    date_of: NDArray[np.int32],
     american: bool,
 ) -> tuple[NDArray[np.float64], str]:
     """Day first or month first, where the dates themselves or the steps between them tell."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from heatward.sources.logs.cells import Cells
 from heatward.sources.logs.columns import Clock, Columns
 from heatward.sources.logs.join import Series
+from heatward.sources.logs.scratch import parked, release
 from heatward.sources.logs.table import Options, Table
 
 _NO_READING = {"", "null", "NULL", "undefined"}
@@ -41,9 +42,8 @@ def read_columns(
     )
     for role, at in positions.items():
         if (status := statuses[at]) is not None:
-            series[role] = replace(
-                series[role], values=np.where(table.failed(status), np.nan, series[role].values)
-            )
+            values = np.where(table.failed(status), np.nan, series[role].values)
+            series[role] = replace(series[role], values=parked(values))
         if sparse:
             series[role] = series[role].only(_filled(table.cells[at], blanks))
     return series, [*notes, *table.notes]
@@ -51,9 +51,14 @@ def read_columns(
 
 def _are_staggered(series: Collection[Series]) -> bool:
     """Most columns lack many readings, and hardly a row is whole. Failures do not look like it."""
-    absent = [each for one in series if not (each := np.isnan(one.values)).all()]
+    absent = [each for one in series if not (each := _absent(one)).all()]
     gappy = sum(each.mean() > _SPARSE_FRACTION for each in absent)
     return bool(gappy > max(len(absent) / 2, 1) and np.any(absent, axis=0).mean() > 0.9)
+
+
+def _absent(series: Series) -> NDArray[np.bool_]:
+    release()
+    return np.isnan(series.values)
 
 
 def _filled(cells: Cells, blanks: set[str]) -> NDArray[np.bool_]:
@@ -66,7 +71,7 @@ def _is_sparse(series: Series, cells: Cells, blanks: set[str], held: bool) -> bo
     A few blank cells are failures, and so is a column that ends, or starts late.
     """
     timed = np.isfinite(series.seconds)
-    if np.isnan(series.values[timed]).mean() <= (0 if held else _SPARSE_FRACTION):
+    if _absent(series)[timed].mean() <= (0 if held else _SPARSE_FRACTION):
         return False
     filled = _filled(cells, blanks)[timed]
     count, runs = filled.sum(), (np.diff(filled.astype(int), prepend=0) > 0).sum()
