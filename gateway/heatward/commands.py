@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import msgspec
+import orjson
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -25,11 +26,13 @@ LARGEST_COMMAND_BYTES = 3900  # a node reads packets of 4 kB, topic included
 LIFETIME_S = 5.0
 ATTEMPTS = 4
 
+_COMPACT = json.JSONEncoder(separators=(",", ":"), allow_nan=False, ensure_ascii=False)
+
 
 def seal(key: bytes, topic: str, message: Mapping[str, object]) -> bytes:
     """The signed envelope of a command, reply or confirmation. It is good on `topic` only."""
-    body = json.dumps(message, separators=(",", ":"), allow_nan=False, ensure_ascii=False)
-    return json.dumps({"mac": _mac(key, topic, body), "body": body}, ensure_ascii=False).encode()
+    body = _COMPACT.encode(message)
+    return orjson.dumps({"mac": _mac(key, topic, body), "body": body})
 
 
 def unseal(key: bytes, topic: str, payload: bytes) -> dict[str, object] | None:

@@ -226,13 +226,15 @@ class Gateway:
             self._watch, self.journal.overheard = None, {}
 
     def _answer(self, taken: Taken) -> None:
+        confirmations = []
         for (node, boot), seqs in taken.seqs.items():
             if key := self._keys.get(node):
                 topic = f"{self.partition.prefix}{node}/confirm"
                 for at in range(0, len(seqs), SEQS_IN_A_CONFIRMATION):
                     some = seqs[at : at + SEQS_IN_A_CONFIRMATION]
                     body = {"boot": boot, "seqs": some, "epoch": taken.epochs[node, boot]}
-                    self._subscriber.publish(topic, seal(key, topic, body))
+                    confirmations.append((topic, seal(key, topic, body)))
+        self._subscriber.publish(confirmations)
         for topic in taken.unwanted:
             self._subscriber.unsubscribe(topic)
 

@@ -96,9 +96,14 @@ def _fields(fields: Mapping[str, Any]) -> bytes:
     """Each after a comma. What InfluxDB cannot hold is left out."""
     text = ""
     for name, value in fields.items():
-        if NAME.match(name.removesuffix("_fault")) and (written := _value(value)):
+        if _is_name(name) and (written := _value(value)):
             text += f",{_key(name)}={written}"
     return text.encode()
+
+
+@lru_cache(maxsize=1024)
+def _is_name(name: str) -> bool:
+    return bool(NAME.match(name.removesuffix("_fault")))
 
 
 def _key(name: str) -> str:

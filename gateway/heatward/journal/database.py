@@ -73,6 +73,14 @@ MIGRATIONS: list[list[str | Callable[[Connection], None]]] = [
             PRIMARY KEY (source, until_ms)) WITHOUT ROWID""",
         """INSERT INTO counters VALUES ('heard_ms',
             coalesce((SELECT last_ms FROM samples ORDER BY id DESC LIMIT 1), 0))""",
+        """CREATE TABLE sealed_samples (
+            id INTEGER PRIMARY KEY, source TEXT NOT NULL,
+            first_ms INTEGER NOT NULL, last_ms INTEGER NOT NULL, body BLOB NOT NULL)""",
+        "CREATE INDEX sealed_samples_by_time ON sealed_samples (source, last_ms, first_ms)",
+        """CREATE TABLE sealed_results (
+            asset TEXT NOT NULL, first_ms INTEGER NOT NULL, last_ms INTEGER NOT NULL,
+            preview BLOB NOT NULL, body BLOB NOT NULL)""",
+        "CREATE INDEX sealed_results_by_time ON sealed_results (asset, last_ms, first_ms)",
         *chain.TABLES,
         chain.catch_up,
     ],
@@ -118,7 +126,7 @@ def open_database(path: Path) -> Connection:
         db.execute("PRAGMA synchronous = FULL")  # what was acknowledged survives a power cut
         db.execute("PRAGMA secure_delete = OFF")
         # A page that changes every second is copied from the log into the file less often.
-        db.execute("PRAGMA wal_autocheckpoint = 6000")
+        db.execute("PRAGMA wal_autocheckpoint = 10000")
         db.execute("PRAGMA journal_size_limit = 48000000")
     except BaseException as error:
         db.close()

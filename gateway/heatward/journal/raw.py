@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heatward.journal.database import Connection
+from heatward.journal.sealed import messages as sealed
 from heatward.sources.mqtt import messages
 from heatward.sources.mqtt.limits import BadMessageError
 from heatward.sources.mqtt.topics import Topic
@@ -24,13 +25,16 @@ def read_series(
 ) -> Series:
     """Decodes the stored messages of a node, or of a `topic`. Both ends are included."""
     rows = db.execute(
-        """SELECT first_ms, payload FROM samples
+        """SELECT last_ms, mark, first_ms, payload FROM samples
            WHERE source = :source AND first_ms <= :until AND last_ms BETWEEN :since
                AND :until + coalesce((SELECT span_ms FROM sources WHERE source = :source), 0)
            ORDER BY last_ms, mark""",
         {"source": source, "since": since_ms, "until": until_ms},
-    )
-    return decode(rows, names, topic).between(since_ms, until_ms)
+    ).fetchall()
+    # The blocks are read second, so a message that is being sealed is found twice and not never.
+    if older := sealed.between(db, source, since_ms, until_ms):
+        rows = sorted({row[:2]: row for row in rows + older[::-1]}.values())
+    return decode((row[2:] for row in rows), names, topic).between(since_ms, until_ms)
 
 
 def decode(
@@ -60,7 +64,8 @@ def next_sample_ms(db: Connection, source: str, after_ms: int) -> int:
                + (SELECT min(last_ms) FROM samples WHERE source = :source AND last_ms > :after)""",
         {"source": source, "after": after_ms},
     ).fetchone()[0]
-    return FOREVER_MS if found is None else max(int(found), after_ms + 1)
+    next_ms = min(FOREVER_MS if found is None else int(found), sealed.next_ms(db, source, after_ms))
+    return max(next_ms, after_ms + 1)
 
 
 def pruned_ms(db: Connection, sources: list[str]) -> int:
@@ -92,14 +97,15 @@ class Windows:
         kept = self._kept.get(source)
         if kept is None:
             return
-        if new.time_ms[0] < kept.since_ms or new.time_ms[-1] > kept.until_ms:
+        old, first_ms = kept.series, new.time_ms.item(0)
+        if first_ms < kept.since_ms or new.time_ms.item(-1) > kept.until_ms:
             new = new.between(kept.since_ms, kept.until_ms)
             if not len(new):
                 return
-        first_ms = int(new.time_ms[0])
+            first_ms = new.time_ms.item(0)
         kept.since_ms = max(kept.since_ms, first_ms - keep_ms)
-        old = kept.series.rows(slice(kept.series.time_ms.searchsorted(kept.since_ms), None))
-        if not len(old) or old.time_ms[-1] < first_ms:
+        old = old.rows(slice(old.time_ms.searchsorted(kept.since_ms), None))
+        if not len(old.time_ms) or old.time_ms.item(-1) < first_ms:
             kept.series = stack([old, new])
             return
         kept.series = join(old.names, [old, new])

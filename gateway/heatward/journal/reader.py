@@ -3,6 +3,7 @@
 import sqlite3
 import threading
 import time
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -16,7 +17,8 @@ from numpy.typing import NDArray
 from heatward.errors import JobError
 from heatward.journal import raw
 from heatward.journal.database import counter, is_damage, journal_path, open_database, used_bytes
-from heatward.journal.points import Points, PointTable, read_words
+from heatward.journal.point_table import PointTable
+from heatward.journal.points import Points, read_words
 from heatward.journal.records import CommandRecord, Event, NodeState, Reject, Row
 from heatward.modelling.tables import OK, Results
 from heatward.site import Site
@@ -254,7 +256,7 @@ class Journal:
         with self._lock:
             try:
                 yield
-            except (sqlite3.DatabaseError, msgspec.DecodeError) as error:
+            except (sqlite3.DatabaseError, msgspec.DecodeError, zlib.error) as error:
                 if isinstance(error, sqlite3.Error) and not is_damage(error):
                     raise
                 if self._damaged is None:

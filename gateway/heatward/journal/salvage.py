@@ -14,7 +14,7 @@ from heatward.sources.series import FOREVER_MS
 _POINTS = ("results", "means", "raw_means", "trend")
 _BY_ASSET = (*_POINTS, "means_due")
 _BY_NAME = {"sources": "source", "boots": "node", "counters": "name", "delays": "source"}
-_BULKY = ("samples", "results")
+_BULKY = ("samples", "results", "sealed_samples", "sealed_results")
 _JSON = {
     "events": "data",
     "commands": "args",
@@ -116,9 +116,10 @@ def _drop_garbled(db: Connection) -> None:
     for table, column in _JSON.items():
         db.execute(f"DELETE FROM {table} WHERE NOT json_valid({column})")
     db.execute("DELETE FROM outbox WHERE form = 'erase' AND NOT json_valid(CAST(body AS TEXT))")
-    entries = db.execute("SELECT id, body FROM outbox WHERE form = 'deflated'")
-    garbled = [(entry,) for entry, body in entries if not _inflates(body)]
-    db.executemany("DELETE FROM outbox WHERE id = ?", garbled)
+    db.create_function("inflates", 1, _inflates)
+    db.execute("DELETE FROM outbox WHERE form = 'deflated' AND NOT inflates(body)")
+    db.execute("DELETE FROM sealed_samples WHERE NOT inflates(body)")
+    db.execute("DELETE FROM sealed_results WHERE NOT (inflates(preview) AND inflates(body))")
 
 
 def _inflates(body: bytes) -> bool:
@@ -141,3 +142,9 @@ def _reconcile(db: Connection) -> None:
         """INSERT OR IGNORE INTO sources (source, span_ms)
            SELECT source, max(last_ms - first_ms) FROM samples GROUP BY source"""
     )
+    (last_id,) = db.execute(
+        """SELECT max((SELECT coalesce(max(id), 0) FROM samples),
+                      (SELECT coalesce(max(id), 0) FROM sealed_samples))"""
+    ).fetchone()
+    db.execute("DELETE FROM sqlite_sequence WHERE name = 'samples'")
+    db.execute("INSERT INTO sqlite_sequence VALUES ('samples', ?)", (last_id,))

@@ -96,7 +96,7 @@ def _laminar(
     work against each other. So they widen the uncertainty, and leave the value alone.
     """
     prandtl, slenderness = fluid.prandtl, duct.diameter_m / duct.length_m
-    if duct.diameter_ratio == 1:
+    if np.all(duct.diameter_ratio == 1):
         nusselt = pipes.laminar_tube(reynolds, prandtl, slenderness)
     else:
         nusselt = pipes.laminar_annulus(reynolds, prandtl, slenderness, duct.diameter_ratio)

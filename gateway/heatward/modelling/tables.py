@@ -1,6 +1,6 @@
 """What goes into an asset's model and what comes out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
@@ -31,6 +31,8 @@ class Readings:
     faults: Mapping[str, NDArray[np.object_]] = field(default_factory=dict)
     # Rows of different runs stand end to end and never see each other.
     run: NDArray[np.integer[Any]] | None = None
+    # For a model that `joined` has made: each row's place among the models that it was given.
+    member: Rows | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
@@ -67,6 +69,17 @@ class Model(Protocol):
         self, time_s: Array | None, results: Results, cleanings_s: Sequence[float]
     ) -> Results:
         """The slow results, row for row, from an asset's whole history; {} if it has none."""
+
+
+@runtime_checkable
+class Joinable(Protocol):
+    """A model that can evaluate other assets in the same call, though their numbers differ."""
+
+    def family(self) -> Hashable:
+        """The same for models that can be joined."""
+
+    def joined(self, models: Sequence[Any]) -> Model:
+        """From models of its family. `evaluate` gives each row the results of its `member`."""
 
 
 @runtime_checkable

@@ -49,7 +49,7 @@ def bundle_alpha(state: Saturated, diameter_m: float, heat_flux_w_m2: Value, tub
     liquid = state.liquid
     drained = liquid.density**2 * state.latent_heat * GRAVITY_M_S2
     group = np.cbrt(drained / (liquid.viscosity * diameter_m * heat_flux_w_m2))
-    return np.asarray(0.645 * (0.7 if tubes <= 100 else 0.6) * liquid.conductivity * group)
+    return np.asarray(0.645 * np.where(tubes <= 100, 0.7, 0.6) * liquid.conductivity * group)
 
 
 @valid(reynolds=(1500, 3e5))

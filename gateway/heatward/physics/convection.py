@@ -63,13 +63,13 @@ def coil_factor(bore_m: float, coil_diameter_m: float) -> float:
 
 
 @valid(reynolds=(TURBULENT_FROM, 1e6), prandtl=(0.5, 25))
-def annulus(reynolds: Value, prandtl: Value, diameter_ratio: float) -> Value:
+def annulus(reynolds: Value, prandtl: Value, diameter_ratio: Value) -> Value:
     """Nu = 0.023 Re^0.8 Pr^0.4 (D/d)^0.45 at the inner wall of an annulus.
 
     Re and Nu use the hydraulic diameter, and the ratio is the outer diameter over the inner.
     Source: Kasatkin, Basic Processes and Apparatus of Chemical Technology, 1973.
     """
-    return dittus_boelter(reynolds, prandtl) * float(diameter_ratio**0.45)
+    return dittus_boelter(reynolds, prandtl) * diameter_ratio**0.45
 
 
 @valid(reynolds=(200, 2e4), hydraulic_diameter_m=(0.012, 0.05))

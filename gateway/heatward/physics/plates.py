@@ -26,7 +26,7 @@ def enlargement(gap_m: float, wavelength_m: float) -> float:
 
 
 @valid(reynolds=(200, 1e4), angle=_ANGLES)
-def martin_friction(reynolds: Value, angle: float) -> Array:
+def martin_friction(reynolds: Value, angle: Value) -> Array:
     """Darcy's friction factor ξ, with which Δp = ξ (L/d) ρw²/2.
 
     1/√ξ = cos φ/√(0.18 tan φ + 0.36 sin φ + ξ₀/cos φ) + (1 - cos φ)/√(3.8 ξ₁). Source: Martin,
@@ -38,13 +38,13 @@ def martin_friction(reynolds: Value, angle: float) -> Array:
     laminar, turbulent = reynolds < _LAMINAR_UNTIL, np.maximum(reynolds, _LAMINAR_UNTIL)
     along = np.where(laminar, 64 / reynolds, (1.8 * np.log10(turbulent) - 1.5) ** -2)
     across = np.where(laminar, 597 / reynolds + 3.85, 39 / turbulent**0.289)
-    cosine = math.cos(angle)
-    furrows = 0.18 * math.tan(angle) + 0.36 * math.sin(angle) + along / cosine
+    cosine = np.cos(angle)
+    furrows = 0.18 * np.tan(angle) + 0.36 * np.sin(angle) + along / cosine
     return np.asarray((cosine / np.sqrt(furrows) + (1 - cosine) / np.sqrt(3.8 * across)) ** -2)
 
 
 @valid(reynolds=(200, 1e4), angle=_ANGLES)
-def martin_nusselt(reynolds: Value, prandtl: Value, angle: float, wall: Value = 1.0) -> Array:
+def martin_nusselt(reynolds: Value, prandtl: Value, angle: Value, wall: Value = 1.0) -> Array:
     """Nu = 0.122 Pr^(1/3) (μ/μ_wall)^(1/6) (ξ Re² sin 2φ)^0.374.
 
     `wall` is (Pr/Pr_wall)^0.25, and stands in for the viscosities. Source: Martin, Chemical
@@ -53,5 +53,5 @@ def martin_nusselt(reynolds: Value, prandtl: Value, angle: float, wall: Value = 
     >>> round(float(martin_nusselt(2966.0, 2.995, math.radians(60))), 1)
     84.0
     """
-    leveque = martin_friction(reynolds, angle) * reynolds**2 * math.sin(2 * angle)
+    leveque = martin_friction(reynolds, angle) * reynolds**2 * np.sin(2 * angle)
     return np.asarray(0.122 * np.cbrt(prandtl * wall**2) * leveque**0.374)

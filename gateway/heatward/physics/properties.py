@@ -1,9 +1,11 @@
 """Fluid properties: plain values for the correlations, and tables to look them up in."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from heatward.physics import GRAVITY_M_S2, Array, Value
 from heatward.physics.ranges import Mask
@@ -54,6 +56,7 @@ class _Table:
         self._slopes = {name: np.diff(column) for name, column in columns.items()}
         self.lowest_c, self.highest_c = float(columns["t_c"][0]), float(columns["t_c"][-1])
         self._cells = len(columns["t_c"]) - 1
+        self._first_cell = 0
 
     def covers(self, t_c: Value) -> Mask:
         low, high = self.lowest_c - _OVERHANG_K, self.highest_c + _OVERHANG_K
@@ -64,6 +67,7 @@ class _Table:
         place = (t_c - self.lowest_c) * (self._cells / (self.highest_c - self.lowest_c))
         cell = np.fmin(np.fmax(place, 0), self._cells - 1).astype(np.intp)
         fraction = np.where(self.covers(t_c), place - cell, np.nan)
+        cell += self._first_cell
         return [self._columns[name][cell] + self._slopes[name][cell] * fraction for name in names]
 
     def _properties(self, t_c: Value) -> Properties:
@@ -91,6 +95,30 @@ class Fluid(_Table):
     def temperature(self, enthalpy: Value) -> Array:
         columns = self._columns
         return np.asarray(np.interp(enthalpy, columns["enthalpy"], columns["t_c"], np.nan, np.nan))
+
+
+class Fluids:
+    """Several fluids' tables end to end, so that one look-up can take each row from another."""
+
+    def __init__(self, fluids: Sequence[Fluid]) -> None:
+        places = {fluid: at for at, fluid in enumerate(dict.fromkeys(fluids))}
+        self._place = np.array([places[fluid] for fluid in fluids])
+        names = fluids[0]._columns
+        self._joined = Fluid({n: np.concatenate([f._columns[n] for f in places]) for n in names})
+        cells = np.array([fluid._cells for fluid in places])
+        self._extents = {
+            "lowest_c": np.array([fluid.lowest_c for fluid in places]),
+            "highest_c": np.array([fluid.highest_c for fluid in places]),
+            "_cells": cells,
+            "_first_cell": np.cumsum(cells + 1) - cells - 1,
+        }
+
+    def of(self, chosen: NDArray[np.intp]) -> Fluid:
+        """A fluid with the properties of the `chosen` one in each row. It has no `temperature`."""
+        fluid, places = copy(self._joined), self._place[chosen]
+        if len(self._extents["_cells"]) > 1:
+            vars(fluid).update({name: column[places] for name, column in self._extents.items()})
+        return fluid
 
 
 class Saturation(_Table):

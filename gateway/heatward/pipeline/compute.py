@@ -8,16 +8,18 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from heatward.errors import InputError
-from heatward.journal.points import Comparison, Points
+from heatward.journal.point_table import Comparison
+from heatward.journal.points import Points
 from heatward.journal.raw import Windows
 from heatward.kinds import build
 from heatward.modelling.reason import Reason, Severity
-from heatward.modelling.tables import Model, Readings, Results
+from heatward.modelling.tables import Model, Results
+from heatward.pipeline.groups import Group, groups_of
 from heatward.pipeline.publish import Publisher, Span, Spare
 from heatward.sources.feeds import TOPIC, Coverage
 from heatward.sources.partition import Partition
@@ -44,8 +46,7 @@ def build_models(partition: Partition) -> dict[str, Model]:
     return models
 
 
-@dataclass(frozen=True, slots=True)
-class _Run:
+class _Run(Struct, frozen=True, gc=False):
     span: Span
     raw: Series  # the span's rows, after their history
 
@@ -60,7 +61,6 @@ class Computer:
         on_failure: Callable[[str], None],
     ) -> None:
         self._partition = partition
-        self._models = models
         self._windows = windows
         self._publisher = publisher
         self._on_failure = on_failure
@@ -72,13 +72,7 @@ class Computer:
             source: max(self.reach_ms(asset) for asset in assets) + LAG_MS
             for source, assets in partition.assets_of.items()
         }
-        kinds: dict[object, int] = {}
-        self._kind = {
-            asset: kinds.setdefault(
-                (id(models[asset]), *feed.bindings, feed.conversion), len(kinds)
-            )
-            for asset, feed in partition.feeds.items()
-        }
+        self._groups = groups_of(partition.feeds, models)
 
     def reach_ms(self, asset: str) -> int:
         """For this long after it, a sample has a say in the asset's results."""
@@ -119,45 +113,37 @@ class Computer:
 
     def _run(self, asset: str, since_ms: int, until_ms: int, keep: bool) -> _Run:
         raw = self.line_up(asset, since_ms - self._history_ms[asset], until_ms, keep)
-        rows = len(raw) - int(raw.time_ms.searchsorted(since_ms))
+        rows = len(raw.time_ms) - int(raw.time_ms.searchsorted(since_ms))
         return _Run(Span(asset, since_ms, until_ms, rows), raw)
 
     def _evaluate(self, runs: Iterable[_Run], resend: bool) -> list[Span]:
         """Like assets go through their model together."""
         changed = []
-        groups: dict[int, list[_Run]] = defaultdict(list)
-        sizes: dict[int, int] = defaultdict(int)
+        waiting: dict[Group, list[_Run]] = defaultdict(list)
+        sizes: dict[Group, int] = defaultdict(int)
         for run in runs:
-            kind = self._kind[run.span.asset]
-            groups[kind].append(run)
-            sizes[kind] += len(run.raw)
-            if sizes[kind] >= ROWS_AT_ONCE:
-                changed += self._evaluate_alike(groups.pop(kind), resend)
-                del sizes[kind]
-        for group in groups.values():
-            changed += self._evaluate_alike(group, resend)
+            group = self._groups[run.span.asset]
+            waiting[group].append(run)
+            sizes[group] += len(run.raw)
+            if sizes[group] >= ROWS_AT_ONCE:
+                changed += self._evaluate_alike(waiting.pop(group), resend)
+                del sizes[group]
+        for alike in waiting.values():
+            changed += self._evaluate_alike(alike, resend)
         return changed
 
     def _evaluate_alike(self, runs: list[_Run], resend: bool) -> list[Span]:
         spans = [run.span for run in runs]
-        asset = spans[0].asset
-        feeds = [self._partition.feeds[span.asset] for span in spans]
+        assets = [span.asset for span in spans]
+        asset = assets[0]
         raw = stack([run.raw for run in runs])
         lengths = np.array([len(run.raw) for run in runs])
         first_wanted = lengths.cumsum() - [span.rows for span in spans]
         rows = np.flatnonzero(np.arange(len(raw)) >= first_wanted.repeat(lengths))
-        values = feeds[0].to_si(raw.values) | {
-            name: np.repeat([feed.constants[name] for feed in feeds], lengths)
-            for name in feeds[0].constants
-        }
-        faults = {} if raw.faults is None else dict(zip(raw.names, raw.faults.T, strict=True))
-        readings = Readings(
-            raw.time_ms / 1000, values, faults, np.arange(len(runs)).repeat(lengths)
-        )
         results: Results
         spare: Spare = self._unfounded if resend else self._unfounded_live
         try:
-            results = self._models[asset].evaluate(readings, rows) if len(rows) else {}
+            results = self._groups[asset].evaluate(assets, lengths, raw, rows) if len(rows) else {}
         except Exception:
             # The raw data must still be stored, and the other assets must not suffer.
             if len(runs) > 1:

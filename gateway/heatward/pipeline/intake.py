@@ -2,8 +2,10 @@
 
 import time
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,9 @@ from heatward.sources.mqtt.bulk import Message
 from heatward.sources.mqtt.limits import Allowance, BadMessageError
 from heatward.sources.mqtt.messages import NodeEvent, Samples
 from heatward.sources.partition import NODE_TOPICS, Partition
-from heatward.sources.series import Series, join, stack
+from heatward.sources.series import Series, join
+
+ROWS_AT_ONCE = 500  # while their decoded lists are still in the processor's cache
 
 
 @dataclass
@@ -30,6 +34,8 @@ class Taken:
 
     # By source, with the columns that its assets read.
     readings: dict[str, Series] = field(default_factory=dict)
+    # By source, the number of messages with readings.
+    stored: Counter[str] = field(default_factory=Counter)
     # Sources that sent two messages for one time.
     repeated: set[str] = field(default_factory=set)
     # Sources whose readings waited in the broker, and the earliest time that those may have.
@@ -82,7 +88,7 @@ class Intake:
         self._taken.delayed = self._arrivals.save(batch)
         for node, message in self.clocks.release():
             self._take_numbered(node, message, held=True)
-            self._to_arrays(node)
+        self._to_arrays()
         for key in self._taken.seqs:
             self._taken.epochs[key] = self.clocks.boot(*key).epoch_ms
         self.clocks.save()
@@ -90,7 +96,9 @@ class Intake:
         self._db.executemany(
             "INSERT OR IGNORE INTO samples VALUES (NULL, ?, ?, ?, ?, ?)", self._rows
         )
-        self._pass_on_samples()
+        self._taken.stored.update(row[0] for row in self._rows)
+        for node, parts in self._parts.items():
+            self._pass_on(node, parts)
         taken = self._taken
         self._begin()
         return taken
@@ -99,6 +107,7 @@ class Intake:
         self._taken = Taken()
         self._rows: list[tuple[str, int, int, int, bytes]] = []
         self._batches: list[tuple[int, Samples]] = []
+        self._owners: list[str] = []  # the node of each of their rows
         self._parts: dict[str, list[Series]] = defaultdict(list)
         self._heard: dict[str, int] = {}
 
@@ -119,13 +128,22 @@ class Intake:
                 self._take_status(node, message)
             else:
                 self._take_numbered(node, message)
-        self._to_arrays(node)
+        if len(self._owners) >= ROWS_AT_ONCE:
+            self._to_arrays()
 
-    def _to_arrays(self, node: str) -> None:
-        """At once, while the decoded lists are still in the processor's cache."""
-        if self._batches:
-            self._parts[node] += messages.to_series(self._batches)
-            self._batches = []
+    def _to_arrays(self) -> None:
+        """Many nodes at a time, since an array costs as much as a dozen rows."""
+        owners = iter(self._owners)
+        for part in messages.to_series(self._batches):
+            nodes, start = list(islice(owners, len(part))), 0
+            if self._outbox.wanted:
+                self._outbox.write(lines.of_series([self._heads[node] for node in nodes], part))
+            selected = lru_cache(1)(part.select)
+            for node, stretch in groupby(nodes):
+                rows = slice(start, start := start + len(list(stretch)))
+                if signals := self._partition.signals.get(node):
+                    self._parts[node].append(selected(signals).rows(rows))
+        self._batches, self._owners = [], []
 
     def _take_status(self, node: str, message: Message) -> None:
         try:
@@ -190,19 +208,7 @@ class Intake:
             )
         self._rows.append((node, first_ms, last_ms, stamped.seq, payload))
         self._batches.append((epoch_ms, stamped))
-
-    def _pass_on_samples(self) -> None:
-        alike: dict[tuple[str, ...], tuple[list[bytes], list[Series]]] = {}
-        for node, parts in self._parts.items():
-            if node in self._partition.signals:
-                self._pass_on(node, parts)
-            for part in parts:
-                heads, group = alike.setdefault(part.names, ([], []))
-                heads += [self._heads[node]] * len(part)
-                group.append(part)
-        if self._outbox.wanted:
-            for heads, group in alike.values():
-                self._outbox.write(lines.of_series(heads, stack(group)))
+        self._owners += [node] * len(stamped.t)
 
     def _pass_on(self, source: str, parts: list[Series]) -> None:
         whole = self._taken.readings[source] = join(self._partition.signals[source], parts)

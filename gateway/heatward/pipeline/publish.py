@@ -5,17 +5,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from heatward.influx import lines
 from heatward.journal.database import Connection
 from heatward.journal.outbox import Erasure, Outbox
-from heatward.journal.points import Comparison, Points, PointTable
+from heatward.journal.point_table import Comparison, PointTable
+from heatward.journal.points import Points
 from heatward.sources.partition import Partition
 from heatward.sources.series import Series, Times, unbroken
 
 
-@dataclass(frozen=True, slots=True)
-class Span:
+class Span(Struct, frozen=True, gc=False):
     """All `rows` that an asset has between two times, both included."""
 
     asset: str
@@ -81,9 +82,8 @@ class Publisher:
                 tally.withdrawn += len(lost)
                 tally.kept += len(kept)
                 time_ms = np.union1d(time_ms[write[rows]], lost)
-            for lost_ms in lost:
-                self.results.delete(span.asset, lost_ms, lost_ms)
             if lost:
+                self.results.delete_rows(span.asset, lost)
                 withdrawn += self._around(span.asset, lost, points.time_ms[rows])
             if len(time_ms):
                 changed.append(Span(span.asset, int(time_ms[0]), int(time_ms[-1]), len(time_ms)))
@@ -99,8 +99,7 @@ class Publisher:
 
     def put_trend(self, span: Span, points: Points, resend: bool) -> None:
         differs, lost, *_ = self.trend.compare(span.asset, span.since_ms, span.until_ms, points)
-        for lost_ms in lost:
-            self.trend.delete(span.asset, lost_ms, lost_ms)
+        self.trend.delete_rows(span.asset, lost)
         points = points.rows(np.flatnonzero(differs | resend))
         self.trend.put([span.asset] * len(points), points)
         self._send([span.asset] * len(points), points)

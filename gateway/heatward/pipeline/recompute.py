@@ -137,7 +137,9 @@ class _Job:
             tally = stages.publisher.tallies[asset]
             kept = tally.kept
             changed = stages.computer.redo(asset, since_ms, until_ms)
-            stages.trends.note(changed)
+            stages.note(changed)
+            while stages.sealer.step():  # or a year of new rows would stand loose
+                pass
             outcome.rows += sum(span.rows for span in changed)
             self._resend_inputs(stages, asset, since_ms, until_ms, erase=tally.kept == kept)
         return until_ms + 1

@@ -12,6 +12,7 @@ from heatward.journal.database import Connection, counter, transaction, used_byt
 from heatward.journal.outbox import Outbox
 from heatward.journal.prune import START_AT, Pruner
 from heatward.journal.raw import Windows
+from heatward.journal.sealed.sealer import Sealer
 from heatward.kinds.additions import Addition
 from heatward.kinds.commands import Args
 from heatward.kinds.events import Cleaned
@@ -19,7 +20,7 @@ from heatward.modelling.tables import Model
 from heatward.pipeline.compute import Computer
 from heatward.pipeline.events import GATEWAY, EventLog
 from heatward.pipeline.intake import Intake, Taken
-from heatward.pipeline.publish import Publisher
+from heatward.pipeline.publish import Publisher, Span
 from heatward.pipeline.refusals import INFLUXDB, MODEL, Refusal
 from heatward.pipeline.trends import Trends
 from heatward.sources.mqtt.bulk import Message
@@ -27,6 +28,7 @@ from heatward.sources.partition import Partition
 
 CHORE_S = 0.05
 CHORE_PERIOD_S = 0.5
+BURST_BYTES = 500_000  # a larger batch shows that the gateway is behind, and sealing waits
 
 
 class JournalFullError(Exception):
@@ -39,12 +41,18 @@ class Stages:
     def __init__(self, db: Connection, partition: Partition, models: Mapping[str, Model]) -> None:
         self.outbox = Outbox(db, wanted=partition.site.influxdb is not None)
         self.pruner = Pruner(db, partition, self.outbox)
+        self.sealer = Sealer(db)
         self.log = EventLog(db, partition, self.outbox)
         self.intake = Intake(db, partition, self.outbox, self.log)
         self.publisher = Publisher(db, partition, self.outbox)
         windows = Windows(db, partition)
         self.computer = Computer(partition, models, windows, self.publisher, self._failed)
         self.trends = Trends(db, partition, models, self.computer, self.publisher, self._failed)
+
+    def note(self, changed: list[Span]) -> None:
+        """Tells the chores where results have changed."""
+        self.trends.note(changed)
+        self.sealer.note("results", ((span.asset, span.rows) for span in changed))
 
     def _failed(self, what: str) -> None:
         self.log.refusals.append(Refusal(MODEL, what, 1))
@@ -62,7 +70,7 @@ class Recorder:
     ) -> None:
         self._db = db
         self._on_refusal = on_refusal
-        db.execute("PRAGMA cache_size = -8000")  # kB
+        db.execute("PRAGMA cache_size = -16000")  # kB
         # Another program may hold the file for hours, and neither a `stop` nor a trip may wait.
         db.execute("PRAGMA busy_timeout = 500")  # ms
         self._partition = partition
@@ -99,10 +107,10 @@ class Recorder:
             with self.writing() as stages:
                 self._settle(stages, progress)
                 taken = stages.intake.take(batch)
-                stages.trends.note(
-                    stages.computer.follow(taken.readings, taken.repeated, taken.delayed)
-                )
-                self._do_chores(stages)
+                changed = stages.computer.follow(taken.readings, taken.repeated, taken.delayed)
+                stages.note(changed)
+                stages.sealer.note("samples", taken.stored.items())
+                self._do_chores(stages, sum(len(each.payload) for each in batch) > BURST_BYTES)
             return taken
 
     def close(self) -> None:
@@ -166,7 +174,7 @@ class Recorder:
     def _make_room(self, progress: Progress | None) -> None:
         with self.writing() as stages:
             self._settle(stages, progress)
-            while self._used_fraction() >= 1 and stages.pruner.step():
+            while self._used_fraction() >= 1 and (stages.sealer.step() or stages.pruner.step()):
                 pass
             over = self._used_fraction() >= 1
             full = over and stages.pruner.backlog_fills_reserve()
@@ -181,13 +189,18 @@ class Recorder:
         while progress is not None and progress.stuck and stages.outbox.pack():
             pass
 
-    def _do_chores(self, stages: Stages) -> None:
-        if self._used_fraction() > START_AT:
+    def _do_chores(self, stages: Stages, behind: bool) -> None:
+        crowded, sealing = self._used_fraction() > START_AT, True
+        deadline_s = time.monotonic() + CHORE_S
+        while (crowded or not behind) and sealing and time.monotonic() < deadline_s:
+            sealing = stages.sealer.step()
+        if not sealing and self._used_fraction() > START_AT:
             stages.pruner.step()
         if time.monotonic() >= self._chores_s:
             ripe = stages.trends.ripe(now_ms())
             stages.trends.work(ripe, CHORE_S)
-            self._chores_s = time.monotonic() + (CHORE_S if ripe else CHORE_PERIOD_S)
+            busy = ripe or stages.trends.behind
+            self._chores_s = time.monotonic() + (CHORE_S if busy else CHORE_PERIOD_S)
 
 
 def now_ms() -> int:

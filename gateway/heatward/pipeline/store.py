@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import threading
 import time
+import zlib
 from collections.abc import Callable
 from contextlib import ExitStack, closing, nullcontext, suppress
 from pathlib import Path
@@ -123,7 +124,7 @@ class Store:
                 outcomes, self.trouble = self._store(messages), None
         except JournalFullError:
             self.trouble = _FULL
-        except sqlite3.DatabaseError as error:
+        except (sqlite3.DatabaseError, zlib.error) as error:
             if is_damage(error):
                 self._damaged.set()
                 return None
@@ -252,7 +253,7 @@ class Store:
         """If the gateway fails on a batch, splits it to find the message that causes this."""
         try:
             return [self.recorder.record(messages, self._progress())]
-        except (JournalFullError, sqlite3.DatabaseError):
+        except (JournalFullError, sqlite3.DatabaseError, zlib.error):
             raise
         except Exception as error:
             if len(messages) == 1:

@@ -3,14 +3,15 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from heatward.journal import raw
 from heatward.journal.database import Connection
-from heatward.journal.points import Points, PointTable
+from heatward.journal.point_table import PointTable
+from heatward.journal.points import Points
 from heatward.kinds import display_of
 from heatward.modelling.quality import CLEANING, enters_trend
 from heatward.modelling.tables import Incremental, Model, Readings, Results
@@ -22,6 +23,9 @@ from heatward.sources.series import FOREVER_MS
 PERIOD_MS = 600_000
 QUIET_S = 2.0  # a period is left until its late data has stopped coming
 OVER_MS = 60_000
+# A fit takes a good part of a second. After so long, the assets take turns in a fraction of the
+# time, so that the trends of a large site are renewed less often and its readings do not wait.
+FITS_AT_ONCE_S, FITS_FRACTION = 5.0, 0.05
 
 log = logging.getLogger(__name__)
 
@@ -52,12 +56,17 @@ class Trends:
         self._means = PointTable(db, "means")
         self._raw_means = PointTable(db, "raw_means")
         # By asset, the earliest mean that has changed since its trend was computed.
-        self._changed_ms: dict[str, int] = {}
+        self._changed_ms = dict(self._unfitted())
+        self._rested_s = -math.inf  # when the fits so far have been made up for
         self._touched_s: dict[tuple[str, int], float] = {
             (asset, end_ms): 0.0
             for asset, end_ms in db.execute("SELECT asset, time_ms FROM means_due")
             if asset in self._models
         }
+
+    @property
+    def behind(self) -> bool:
+        return bool(self._changed_ms)
 
     def note(self, changed: Iterable[Span]) -> None:
         now_s = time.monotonic()
@@ -81,13 +90,20 @@ class Trends:
         return found
 
     def work(self, ripe: dict[str, list[int]], budget_s: float) -> None:
+        """Without a limit to `budget_s`, no fit is put off."""
         deadline_s = time.monotonic() + budget_s
         for asset, ends_ms in ripe.items():
             for end_ms in ends_ms:
                 if time.monotonic() > deadline_s:
-                    return  # the periods that are left will bring this asset's fit about
+                    return
                 self.average(asset, end_ms)
-            self.fit(asset, changed_ms=self._changed_ms.get(asset, FOREVER_MS))
+        while self._changed_ms and (budget_s == math.inf or self._rested_s <= time.monotonic()):
+            asset, began_s = next(iter(self._changed_ms)), time.monotonic()
+            self.fit(asset, changed_ms=self._changed_ms.pop(asset))
+            rested_s = max(self._rested_s, began_s - FITS_AT_ONCE_S / FITS_FRACTION)
+            self._rested_s = rested_s + (time.monotonic() - began_s) / FITS_FRACTION
+            if time.monotonic() > deadline_s:
+                return
 
     def fit(self, asset: str, resend: bool = False, changed_ms: int = 0) -> None:
         """Computes the trend again, as far back as a change at `changed_ms` can affect it."""
@@ -168,6 +184,13 @@ class Trends:
         columns = inputs.values[np.isin(inputs.time_ms, rows.time_ms[good])].T
         means = {name: _mean(column) for name, column in zip(feed.signals, columns, strict=True)}
         self._raw_means.put([asset], Points.of(at, means))
+
+    def _unfitted(self) -> Iterator[tuple[str, int]]:
+        """The assets that have means beyond the end of their trend, and the first of those."""
+        for asset in self._models:
+            fitted_ms = int(self._publisher.trend.last(asset).time_ms.max(initial=0))
+            if first_ms := self._means.next_ms(asset, fitted_ms + 1):
+                yield asset, first_ms
 
     def _kept(self, asset: str) -> list[str]:
         """What the trend needs, and what the console draws once the rows have been pruned."""

@@ -144,6 +144,11 @@ class Input(_Source, PointKeys):
     def constant(self) -> float | None:
         return None if self.value is None else self.to_si(split_quantity(str(self.value))[0])
 
+    @property
+    def si_map(self) -> tuple[float, float]:
+        """The factor and the addend of `to_si`."""
+        return self._scale, self._offset
+
     def to_si(self, raw: Any) -> Any:
         """A number or an array, corrected and taken from the source's unit to `si_unit`."""
         return raw * self._scale + self._offset

@@ -70,7 +70,7 @@ class Feed:
         # A topic's message may have only some of its keys. A node's sample has every channel.
         apart = len(self.sources) > 1 or any(source.topic for source in self._inputs)
         self.lookback_ms = max(holds) if apart and len(holds) > 1 else 0
-        self.conversion = tuple((source.to_si(0.0), source.to_si(1.0)) for source in self._inputs)
+        self.si_maps = [source.si_map for source in self._inputs]
 
     def line_up(
         self,

@@ -1,11 +1,11 @@
 """Raw readings of one source, a node or a topic, as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 Times = NDArray[np.int64]
@@ -16,8 +16,7 @@ UNSENT = "unsent"
 SHORTEST_GAP_MS = 5_000
 
 
-@dataclass(frozen=True, slots=True)
-class Series:
+class Series(Struct, frozen=True, eq=False, gc=False):
     """A row for each time and a column for each name. NaN is absent; `faults` may say why."""
 
     names: tuple[str, ...]
@@ -34,8 +33,8 @@ class Series:
 
     def between(self, since_ms: int, until_ms: int) -> "Series":
         """Both ends included."""
-        start, stop = self.time_ms.searchsorted((since_ms, until_ms + 1))
-        return self.rows(slice(start, stop))
+        find = self.time_ms.searchsorted
+        return self.rows(slice(find(since_ms), find(until_ms + 1)))
 
     def select(self, names: tuple[str, ...]) -> "Series":
         """These columns; one that the source did not send is absent."""
@@ -101,7 +100,7 @@ def unbroken(time_ms: Times) -> list[tuple[int, int]]:
 def stack(parts: Sequence[Series]) -> Series:
     """Series with the same columns, end to end."""
     faults = None
-    if any(part.faults is not None and part.faults.any() for part in parts):
+    if [part for part in parts if part.faults is not None and part.faults.any()]:
         faults = np.concatenate(
             [no_faults(part.values) if part.faults is None else part.faults for part in parts]
         )

@@ -17,6 +17,7 @@ from heatward.influx.client import Influx
 from heatward.influx.delivery import Delivery
 from heatward.journal import Journal, outbox
 from heatward.journal.database import counter, journal_path, open_database
+from heatward.journal.sealed.sealer import Sealer
 from heatward.pipeline.compute import build_models
 from heatward.pipeline.recorder import Recorder
 from heatward.site import load_site
@@ -160,6 +161,12 @@ class Desk:
 
     def column(self, name, asset="hx1"):
         return self.journal.results(asset, [name], 0)[1][name]
+
+
+@pytest.fixture
+def unsealed(monkeypatch):
+    """Nothing is sealed, so that a small journal fills soon."""
+    monkeypatch.setattr(Sealer, "step", lambda _: False)
 
 
 @pytest.fixture

@@ -56,8 +56,17 @@ def test_a_malformed_packet_ends_the_connection_and_not_the_thread(stream):
         read_all(stream, random.Random(0))
 
 
+def test_the_pinned_paho_has_the_private_methods():
+    assert bulk.IN_BULK
+
+
+@pytest.mark.parametrize("in_bulk", [True, False], ids=["in bulk", "public API"])
 @pytest.mark.parametrize("protocol", [MQTTv311, MQTTv5])
-def test_from_a_real_broker_it_reads_what_paho_reads(mosquitto, until, protocol):
+def test_from_a_real_broker_it_reads_what_paho_reads(
+    mosquitto, until, monkeypatch, protocol, in_bulk
+):
+    monkeypatch.setattr(bulk, "IN_BULK", in_bulk)
+
     def client(protocol):
         made = Client(CallbackAPIVersion.VERSION2, protocol=protocol)
         made.on_connect = lambda *_: made.subscribe("#", qos=1)
@@ -83,7 +92,10 @@ def test_from_a_real_broker_it_reads_what_paho_reads(mosquitto, until, protocol)
         properties.UserProperty = ("note", "x" * rng.choice([1, 300]))
         payload = rng.randbytes(rng.choice([0, 5, 200, 20_000]))
         sender.publish(f"tö/{number}", payload, rng.randrange(3), properties=properties)
-    until(lambda: len(ours) == len(pahos) == 201)
+    sent = [("ö/short", b""), ("long", bytes(20_000))]
+    bulk.publish(tapped, sent)
+    until(lambda: len(ours) == len(pahos) == 203)
+    assert set(sent) < {each[:2] for each in pahos}
     for each in sender, plain, tapped:
         each.disconnect()
         each.loop_stop()

@@ -1,9 +1,14 @@
 """Neither `recompute`, nor pruning, nor a misdated reading takes away what cannot be replaced."""
 
+import random
+from base64 import b64encode
+
 import pytest
 
 from heatward.journal import backup
 from heatward.journal.database import journal_path
+from heatward.journal.sealed import messages as sealed
+from heatward.journal.sealed import sealer
 from heatward.pipeline.recompute import recompute, rehearse
 from heatward.pipeline.recorder import now_ms
 
@@ -109,13 +114,15 @@ def test_recompute_after_a_restore_leaves_what_only_influxdb_has(
         assert database.query(f"SELECT count({counted}")[0]["count"] == count
 
 
+@pytest.mark.usefixtures("unsealed")
 def test_the_trend_of_pruned_data_outlives_a_move(plant, write_site, desk):
     for lot, node in enumerate(["n1", "n2"]):
         site = write_site(plant.asset(node=node, extra=QUICK), header=SMALL)
         gateway = desk(site)
         for seq in range(50 * lot, 50 * lot + 50):
             gateway.record(plant.samples(seq, rows=100, period_ms=6000, node=node))
-            gateway.finish_trends()
+            if seq % 10 == 9:
+                gateway.finish_trends()
     outcome = quietly(recompute, site)
     assert outcome.whole_from_ms and not outcome.periods_dropped
     assert len(gateway.table("means")) == 100
@@ -143,19 +150,32 @@ def test_a_whole_stream_that_is_ahead_has_its_last_row_as_the_latest(plant, writ
 
 
 @pytest.mark.parametrize("wrong_ms", [1_000_000_000_000, 4_000_000_000_000])
-def test_misdated_readings_neither_hold_up_pruning_nor_hasten_it(plant, write_site, desk, wrong_ms):
+@pytest.mark.parametrize("seals", [False, True], ids=["loose", "sealed"])
+def test_misdated_readings_neither_hold_up_pruning_nor_hasten_it(
+    plant, write_site, desk, monkeypatch, wrong_ms, seals
+):
+    monkeypatch.setattr(sealer, "BLOCK_BYTES", 20_000)
+    monkeypatch.setattr(sealer, "LOOSE_ROWS", 50 if seals else 10**6)
+    note = random.Random(1).randbytes
     gateway = desk(write_site(plant.on_topic(timed=True), header=SMALL))
     for lot in range(40):
         times_ms = [*every_20_s(plant, 30 * lot, 30), wrong_ms + lot]
-        gateway.record(*timed(plant, times_ms, note="x" * 900))
+        notes = [b64encode(note(800)).decode() for _ in times_ms]  # they do not pack
+        gateway.record(
+            *(timed(plant, [t], note=n)[0] for t, n in zip(times_ms, notes, strict=True))
+        )
+    kept = [row[2] for row in gateway.table("samples")]
+    kept += [row[0] for row in sealed.between(gateway.db, "topic:t", 0, 2**60)]
     raw_ms, results_ms = (
-        {row[column] for row in gateway.table(name) if abs(row[column] - wrong_ms) > 1000}
-        for name, column in (("samples", 2), ("results", 1))
+        {time_ms for time_ms in each if abs(time_ms - wrong_ms) > 1000}
+        for each in (kept, gateway.journal.results("hx1", [], 0)[0].tolist())
     )
+    assert bool(gateway.table("sealed_samples")) == seals
     assert 300 < len(raw_ms) < 1000
     assert len(raw_ms ^ results_ms) <= 10
 
 
+@pytest.mark.usefixtures("unsealed")
 def test_what_is_never_pruned_does_not_stop_the_intake(plant, write_site, desk, database):
     gateway = desk(write_site(plant.asset(), influxdb=database, header=SMALL))
     for first in range(0, 450, 50):

@@ -4,6 +4,7 @@ import json
 import math
 import sqlite3
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from heatward.errors import InputError, JobError
 from heatward.influx.client import UnavailableError
 from heatward.journal import database as journal_file
 from heatward.journal import open_journal
+from heatward.pipeline import trends
 from heatward.pipeline.recompute import recompute
 from heatward.pipeline.recorder import JournalFullError
 
@@ -39,9 +41,12 @@ def feed(gateway, plant, seqs, **options):
     """Ten minutes in each message."""
     for seq in seqs:
         gateway.record(plant.samples(seq, rows=60, period_ms=10_000, **options))
-        gateway.finish_trends()
+        if seq % 12 == 11:
+            gateway.finish_trends()
+    gateway.finish_trends()
 
 
+@pytest.mark.usefixtures("unsealed")
 def test_the_journal_stays_under_its_limit_and_keeps_trips_and_trends(plant, write_site, desk):
     gateway = desk(write_site(plant.asset(extra=QUICK), header=SMALL))
     gateway.record(
@@ -58,6 +63,7 @@ def test_the_journal_stays_under_its_limit_and_keeps_trips_and_trends(plant, wri
     assert len(gateway.journal.trend("hx1", ["fouling_m2k_w"])[0]) == 144
 
 
+@pytest.mark.usefixtures("unsealed")
 def test_what_influxdb_lacks_is_never_pruned_and_a_full_journal_takes_nothing(
     plant, write_site, desk, influxdb
 ):
@@ -180,6 +186,29 @@ def test_a_period_that_was_due_at_a_crash_is_averaged_after_it(plant, write_site
     assert [row[1] for row in gateway.table("means")] == [plant.epoch_ms + 599_999]
 
 
+def test_slow_fits_take_turns_and_one_that_was_put_off_outlives_a_crash(
+    plant, write_site, desk, monkeypatch
+):
+    def slow_fit(self, asset, **_):
+        fitted.append(asset)
+        clock.now_s += 2
+
+    clock, fitted = SimpleNamespace(now_s=0.0, monotonic=lambda: clock.now_s), []
+    site = write_site("".join(plant.asset(f"hx{n}", extra=QUICK) for n in range(8)))
+    with monkeypatch.context() as patched:
+        patched.setattr(trends, "time", clock)
+        patched.setattr(trends.Trends, "fit", slow_fit)
+        gateway = desk(site)
+        gateway.record(plant.samples(0, rows=60, period_ms=10_000))
+        while clock.now_s < 100:
+            with gateway.recorder.writing() as stages:
+                stages.trends.work(stages.trends.ripe(2**60, quiet_s=0), 0.05)
+            clock.now_s += 5
+    assert fitted == [f"hx{n}" for n in range(5)]  # 5 s at once, and then 5 % of the time
+    desk(site).finish_trends()
+    assert [row[0] for row in gateway.table("trend")] == [f"hx{n}" for n in range(8)]
+
+
 def test_recompute_corrects_both_stores_and_withdraws_what_is_no_longer_valid(
     plant, write_site, desk, database, heatward
 ):
@@ -206,6 +235,7 @@ def test_recompute_corrects_both_stores_and_withdraws_what_is_no_longer_valid(
         assert gateway.table(table) == fresh.table(table)
 
 
+@pytest.mark.usefixtures("unsealed")
 def test_recompute_corrects_the_trend_even_where_the_raw_data_is_pruned(plant, write_site, desk):
     misread = fouling(plant, lambda _: 0)
     swapped = {"hot_flow": '{ value = "12 L/min" }', "cold_flow": None}

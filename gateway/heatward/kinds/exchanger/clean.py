@@ -97,7 +97,7 @@ class _Surface:
 def _off_centre(
     geometry: Geometry, streams: Streams, clean: Clean, x: Values, results: Results
 ) -> Clean:
-    if not isinstance(geometry, PipeInPipe) or geometry.gap_ratio >= 1 or streams.boiling:
+    if not isinstance(geometry, PipeInPipe) or geometry.concentric or streams.boiling:
         return clean
     hot_rate = results["duty_w"] / (x["hot_in"] - x["hot_out"])
     cold_rate = results["duty_w"] / (x["cold_out"] - x["cold_in"])

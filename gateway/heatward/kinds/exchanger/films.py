@@ -1,6 +1,5 @@
 """Film coefficients and K from an exchanger's geometry, on plain properties."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -45,7 +44,7 @@ def stream_film(
         diameter_m = geometry.shell_diameter_m - geometry.tube_diameter_m
         ratio = geometry.shell_diameter_m / geometry.tube_diameter_m
     coiling = 1.0
-    if isinstance(geometry, PipeInPipe) and geometry.coil_diameter_m:
+    if isinstance(geometry, PipeInPipe) and geometry.coil_diameter_m is not None:
         coiling = convection.coil_factor(diameter_m, geometry.coil_diameter_m)
     duct = Duct(diameter_m, geometry.length_m, ratio, coiling)
     return duct_film(method, duct, mass_flux, fluid, wall_factor, wall_difference_k)
@@ -68,7 +67,7 @@ def _bundle_film(geometry: ShellAndTube, mass_flux: Value, fluid: Properties, wa
             shell_m + geometry.tubes * tube_m
         )
         name = "Donohue"
-        nusselt = convection.donohue(reynolds, fluid.prandtl, hydraulic_m, geometry.baffles > 0)
+        nusselt = convection.donohue(reynolds, fluid.prandtl, hydraulic_m, geometry.baffled)
         in_range = within(convection.donohue, reynolds=reynolds, hydraulic_diameter_m=hydraulic_m)
     else:
         name, formula = _BUNDLES[geometry.shell_correlation]
@@ -98,7 +97,7 @@ def condensing_film(
     if isinstance(geometry, Tubular) and not geometry.vertical:
         vertical, length_m, tubes = False, geometry.tube_diameter_m, geometry.tubes
     formula: Callable[..., Value]
-    if tubes > 1:
+    if np.all(tubes > 1):
         name, formula = "film on a horizontal bundle", condensation.bundle_alpha
         alpha = condensation.bundle_alpha(state, length_m, heat_flux_w_m2, tubes)
     else:
@@ -139,7 +138,7 @@ def wall_resistance_m2k_w(geometry: Geometry) -> float:
         path_m = geometry.tube_wall_m
     else:
         outside_m = geometry.tube_diameter_m
-        path_m = outside_m / 2 * math.log(outside_m / geometry.tube_bore_m)
+        path_m = outside_m / 2 * np.log(outside_m / geometry.tube_bore_m)
     return path_m / geometry.wall_conductivity
 
 
@@ -155,7 +154,7 @@ def eccentric_k(
     geometry: Geometry, flow: Flow, k: Value, hot_rate: Value, cold_rate: Value
 ) -> Value:
     """The K that gives an off-centre pipe's duty, from the concentric K. Rates are G·c in W/K."""
-    if not isinstance(geometry, PipeInPipe) or geometry.gap_ratio >= 1:
+    if not isinstance(geometry, PipeInPipe) or geometry.concentric:
         return k
     share = np.minimum(eccentricity_ratio(geometry.gap_ratio), 1.0)
     ratio = cold_rate / hot_rate

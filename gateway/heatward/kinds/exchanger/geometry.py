@@ -1,8 +1,12 @@
-"""The shape of an exchanger, for a site file's asset and for a rating alike."""
+"""The shape of an exchanger, for a site file's asset and for a rating alike.
+
+The properties also work on a family's copy, in which each size is an array (see family.py).
+"""
 
 import math
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from heatward.physics.plates import enlargement
@@ -63,7 +67,11 @@ class PipeInPipe(_Tubular):
     def gap_ratio(self) -> float:
         """The narrowest gap over the concentric gap: 1 is concentric."""
         concentric_m = (self.shell_diameter_m - self.tube_diameter_m) / 2
-        return (self.narrowest_gap_m or concentric_m) / concentric_m
+        return 1.0 if self.narrowest_gap_m is None else self.narrowest_gap_m / concentric_m
+
+    @property
+    def concentric(self) -> bool:
+        return bool(np.all(self.gap_ratio >= 1))
 
     @model_validator(mode="after")
     def _check_gap(self) -> Self:
@@ -87,8 +95,12 @@ class ShellAndTube(_Tubular):
     )
 
     @property
+    def baffled(self) -> bool:
+        return bool(np.any(self.baffles))
+
+    @property
     def shell_correlation(self) -> str:
-        return self.stated_shell_correlation or ("baffled" if self.baffles else "donohue")
+        return self.stated_shell_correlation or ("baffled" if self.baffled else "donohue")
 
     @property
     def area_m2(self) -> float:
@@ -96,15 +108,16 @@ class ShellAndTube(_Tubular):
 
     @property
     def tube_section_m2(self) -> float:
-        one_tube_m2 = math.pi / 4 * self.tube_bore_m**2
-        return self.tube_flow_area_m2 or one_tube_m2 * self.tubes / self.tube_passes
+        if self.tube_flow_area_m2 is not None:
+            return self.tube_flow_area_m2
+        return math.pi / 4 * self.tube_bore_m**2 * self.tubes / self.tube_passes
 
     @property
     def shell_section_m2(self) -> float:
         """As stated; else along the tubes, or between two baffles at the usual pitch of 1.25 d."""
-        if self.shell_flow_area_m2:
+        if self.shell_flow_area_m2 is not None:
             return self.shell_flow_area_m2
-        if self.baffles:
+        if self.baffled:
             return self.shell_diameter_m * self.length_m / (self.baffles + 1) * (1 - 1 / 1.25)
         return math.pi / 4 * (self.shell_diameter_m**2 - self.tubes * self.tube_diameter_m**2)
 
@@ -139,11 +152,11 @@ class Plates(Table):
     def enlargement(self) -> float:
         if self.wavelength_m:
             return enlargement(self.gap_m, self.wavelength_m)
-        return self.stated_enlargement or 1.17
+        return 1.17 if self.stated_enlargement is None else self.stated_enlargement
 
     @property
     def angle(self) -> float:
-        return math.radians(self.chevron_angle)
+        return self.chevron_angle * (math.pi / 180)
 
     @property
     def channels(self) -> float:

@@ -1,6 +1,8 @@
 """An exchanger's duty, K and film coefficients from four temperatures and one or two flows."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from heatward.kinds.exchanger import cycling, diagnosis, films, unmetered
 from heatward.kinds.exchanger.clean import clean_state
 from heatward.kinds.exchanger.coil import HUMIDITIES, HYGROMETER
 from heatward.kinds.exchanger.diagnosis import TEMPERATURES
+from heatward.kinds.exchanger.family import Design, Family
 from heatward.kinds.exchanger.fouling.trend import Fouling
 from heatward.kinds.exchanger.keys import ExchangerAsset
 from heatward.kinds.exchanger.streams import Streams, Values
@@ -27,6 +30,7 @@ from heatward.modelling.tables import Array, Readings, Results, Rows
 from heatward.modelling.uncertainty import accuracy_of, propagate, standard
 from heatward.physics import Value
 from heatward.physics.ranges import Mask
+from heatward.schema.inputs import Accuracy
 
 _SIDES = ("hot", "cold")
 _FOLLOW_THE_DUTY = (
@@ -53,24 +57,36 @@ class ExchangerModel:
         self._streams = Streams(spec)
         self._fouling = Fouling(self._streams)
         inputs, self._meters = spec.inputs.given(), spec.inputs.meters
-        self._aside = {name: accuracy_of(inputs.pop(name)) for name in _ASIDE if name in inputs}
-        self._accuracy = {name: accuracy_of(source) for name, source in inputs.items()}
+        accuracy = {name: accuracy_of(source) for name, source in inputs.items()}
         for name in set(HUMIDITIES) & set(inputs):
-            self._accuracy[name] = inputs[name].accuracy or HYGROMETER
-        self._sensors = [name for name, source in inputs.items() if source.value is None]
+            accuracy[name] = inputs[name].accuracy or HYGROMETER
+        self._accuracy: Mapping[str, Accuracy] = accuracy
+        self._family: Family | None = None
+        self._aside = [name for name in _ASIDE if name in inputs]
+        self._inputs = [name for name in inputs if name not in _ASIDE]
+        self._sensors = [name for name in self._inputs if inputs[name].value is None]
         self._polled = {name for name in self._sensors if inputs[name].polled}
         self.history_s = history.watch_s(spec.steady_window_s, sample_period_s)
         self.trend_needs = self._fouling.needs if self._meters else ()
 
     def evaluate(self, readings: Readings, rows: Rows | None = None) -> Results:
-        columns, timeline = series(readings, self._accuracy), Timeline(readings)
+        columns, timeline = series(readings, self._inputs), Timeline(readings)
         aside = series(readings, self._aside)
 
         def evaluate(block: Rows) -> Results:
             others = {name: column[block] for name, column in aside.items()}
-            return self._evaluate(readings, columns, timeline, block, others)
+            model = self._of_members(readings.member, block)
+            return model._evaluate(readings, columns, timeline, block, others)
 
         return in_blocks(len(readings), rows, evaluate)
+
+    def family(self) -> Hashable:
+        return Design(self._streams, self._accuracy).form(), self._period_s
+
+    def joined(self, models: Sequence[Self]) -> Self:
+        joint = copy(self)
+        joint._family = Family([Design(each._streams, each._accuracy) for each in models])
+        return joint
 
     def trend(
         self, time_s: Array | None, results: Results, cleanings_s: Sequence[float]
@@ -81,6 +97,14 @@ class ExchangerModel:
         self, time_s: Array | None, results: Results, cleanings_s: Sequence[float], changed_s: float
     ) -> tuple[float, Results]:
         return self._fouling.trend_since(time_s, results, cleanings_s, changed_s)
+
+    def _of_members(self, members: Rows | None, rows: Rows) -> Self:
+        if self._family is None or members is None:
+            return self
+        model, design = copy(self), self._family.design(members[rows])
+        model._spec, model._streams = design.streams.spec, design.streams
+        model._accuracy = design.accuracy
+        return model
 
     def _evaluate(
         self, readings: Readings, columns: Values, timeline: Timeline, rows: Rows, aside: Values
@@ -190,9 +214,11 @@ class ExchangerModel:
             side = name.partition("_")[0]
             fluid, stream = self._streams.fluids[side], getattr(self._spec, side)
             if not stream.changes_phase and not (covered := fluid.covers(x[name])).all():
-                ends = f"{fluid.lowest_c:.0f} to {fluid.highest_c:.0f} °C"
                 what = "its table" if stream.properties else f"the {stream.phase}'s range"
-                quality.refuse(~covered, Reason(f"outside {what}, {ends}", input=name))
+                lowest, highest, _ = np.broadcast_arrays(fluid.lowest_c, fluid.highest_c, covered)
+                for low, high in set(zip(lowest[~covered], highest[~covered], strict=True)):
+                    reason = Reason(f"outside {what}, {low:.0f} to {high:.0f} °C", input=name)
+                    quality.refuse(~covered & (lowest == low) & (highest == high), reason)
 
     def _refuse_stopped(self, quality: RowQuality, x: Values, u: Values) -> None:
         for name in self._meters.values():
@@ -216,7 +242,7 @@ class ExchangerModel:
                 quality.refuse(values > 0.5, Reason("being cleaned", Severity.IDLE))
             else:
                 results[f"{name}_pa"] = values.copy()
-                results[f"u_{name}_pa"] = standard(self._aside[name], values)
+                results[f"u_{name}_pa"] = standard(self._accuracy[name], values)
 
     def _refuse_stuck(
         self,

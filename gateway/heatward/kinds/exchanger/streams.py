@@ -13,6 +13,7 @@ from heatward.modelling.fluids import fluid_of
 from heatward.modelling.tables import Array
 from heatward.physics import Value
 from heatward.physics.exchange import Flow, lmtd
+from heatward.schema.inputs import Accuracy
 
 Ends = tuple[Array, Array, Array, Array]
 
@@ -27,7 +28,9 @@ class Streams:
         self.coil = Coil(spec) if spec.cools_air else None
         parts = [each.stated for each in (self.vapour, self.boiling, self.coil) if each]
         # Values that no sensor gives, and how far each is trusted.
-        self.stated = {name: value for part in parts for name, value in part.items()}
+        self.stated: dict[str, tuple[Value, Accuracy]] = {
+            name: value for part in parts for name, value in part.items()
+        }
         self.zoned = spec.arrangement == "condenser-cooler"
         self.flow = spec.flow_of(spec.arrangement, spec.mixed)
         if not all(each.glides for each in self.changing.values()):
@@ -36,7 +39,7 @@ class Streams:
         cold = ("cold_saturation_c",) if self.boiling else ("cold_in_c", "cold_out_c")
         glides = [f"{side}_glide_k" for side, each in self.changing.items() if each.glides]
         self.end_names = (*hot, *cold, *glides)
-        self._area_m2 = spec.area_m2
+        self.area_m2: Value | None = spec.area_m2
         self._by_volume = {
             name for name, source in spec.inputs.given().items() if source.si_unit == "m^3/s"
         }
@@ -124,8 +127,8 @@ class Streams:
                 difference_k = np.maximum(difference_k, humid.wet_difference_k(x, facing))
             ua = duty / (difference_k * correction)
         out["ua_w_k"] = ua
-        if self._area_m2:
-            out["heat_flux_w_m2"], out["k_w_m2k"] = duty / self._area_m2, ua / self._area_m2
+        if self.area_m2 is not None:
+            out["heat_flux_w_m2"], out["k_w_m2k"] = duty / self.area_m2, ua / self.area_m2
         return out
 
     def _mass_flow(self, x: Values, side: str, heat: Value) -> Value:

@@ -1,8 +1,9 @@
-"""Reads and acknowledges a paho client's incoming messages many at a time.
+"""Reads, acknowledges and publishes a paho client's messages many at a time.
 
 paho spends seven system calls and a dozen objects on each message, which is more than the rest of
 the gateway does. It keeps the connection, the session and all other packets; only PUBLISH is
-picked out of the stream here. The two private methods that this needs are named in this file alone.
+picked out of the stream here. That needs two private methods of paho, which only this file names.
+If a version of paho lacks them, its public API does the same work more slowly.
 """
 
 import struct
@@ -10,9 +11,12 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from paho.mqtt.client import Client, MQTTv5
+from paho.mqtt.client import Client, MQTTMessage, MQTTv5
+from paho.mqtt.properties import VariableByteIntegers
 
 from heatward.sources.mqtt.limits import LARGEST_PAYLOAD_BYTES
+
+IN_BULK = hasattr(Client, "_create_socket") and hasattr(Client, "_packet_queue")
 
 _PUBLISH, _PUBACK = 0x30, 0x40
 _READ_BYTES = 262_144
@@ -31,14 +35,40 @@ class Message(NamedTuple):
 
 def read_in_bulk(client: Client, deliver: Callable[[list[Message]], None]) -> None:
     """In place of `on_message`. Call it before the client connects."""
+    if not IN_BULK:
+        client.manual_ack_set(True)
+        client.on_message = lambda _, __, message: deliver([_from_paho(message)])
+        return
     create = client._create_socket
     client._create_socket = lambda: BulkSocket(create(), client.protocol == MQTTv5, deliver)  # type: ignore[method-assign]
 
 
 def acknowledge(client: Client, packet_ids: list[int]) -> None:
-    if packet_ids:
+    if not IN_BULK:
+        for packet_id in packet_ids:
+            client.ack(packet_id, qos=1)
+    elif packet_ids:
         packets = b"".join([struct.pack("!BBH", _PUBACK, 2, each) for each in packet_ids])
         client._packet_queue(_PUBACK, packets, 0, 1)
+
+
+def publish(client: Client, messages: list[tuple[str, bytes]]) -> None:
+    """Topics with their payloads, at QoS 0. Without a connection they are dropped."""
+    if not IN_BULK:
+        for topic, payload in messages:
+            client.publish(topic, payload)
+    elif messages and client.is_connected():
+        packets, no_properties = [], b"\0" * (client.protocol == MQTTv5)
+        for topic, payload in messages:
+            body = len(name := topic.encode()).to_bytes(2) + name + no_properties + payload
+            packets += [bytes([_PUBLISH]), VariableByteIntegers.encode(len(body)), body]  # type: ignore[no-untyped-call]
+        # paho needs no record of an acknowledgement, so these pass for one.
+        client._packet_queue(_PUBACK, b"".join(packets), 0, 0)
+
+
+def _from_paho(message: MQTTMessage) -> Message:
+    payload, received_ms = message.payload[: LARGEST_PAYLOAD_BYTES + 1], time.time_ns() // 1_000_000
+    return Message(message.topic, bytes(payload), message.retain, received_ms, message.mid)
 
 
 class BulkSocket:

@@ -18,7 +18,9 @@ from heatward.sources.mqtt.bulk import Message
 from heatward.sources.mqtt.connection import connect
 from heatward.sources.mqtt.queue import BrokerQueue
 
-BATCH_PERIOD_S = 0.1
+# A batch has a fixed cost, so a gateway whose batches take long gathers more for each.
+SHORTEST_PERIOD_S, LONGEST_PERIOD_S = 0.1, 0.3
+PERIOD_OVER_WORK = 3
 BATCH_BYTES = 2_000_000
 INBOX_BYTES = 8_000_000
 OVERHEAD_BYTES = 250
@@ -53,7 +55,7 @@ class NoBroker:
 
     def acknowledge(self, batch: Batch) -> None: ...
 
-    def publish(self, topic: str, payload: bytes) -> None: ...
+    def publish(self, messages: list[tuple[str, bytes]]) -> None: ...
 
     def unsubscribe(self, topic: str) -> None: ...
 
@@ -72,6 +74,7 @@ class Subscriber:
         self._stopping = threading.Event()
         self._lock = threading.Lock()
         self._connection = 0
+        self._taken_s = time.monotonic()
         self._unanswered: set[int | None] = set()
         self._opened_s: float | None = None
         self._change_protocol = False
@@ -83,7 +86,13 @@ class Subscriber:
 
     def take(self, timeout_s: float) -> Batch:
         """What has arrived, once it is worth a commit or has waited long enough."""
-        due_s = time.monotonic() + BATCH_PERIOD_S
+        worked_s = time.monotonic() - self._taken_s
+        period_s = min(max(SHORTEST_PERIOD_S, PERIOD_OVER_WORK * worked_s), LONGEST_PERIOD_S)
+        batch = self._gather(timeout_s, time.monotonic() + period_s)
+        self._taken_s = batch.taken_s
+        return batch
+
+    def _gather(self, timeout_s: float, due_s: float) -> Batch:
         self._arrived.clear()
         if not self._inbox and not self._arrived.wait(timeout_s):
             self._queue.taken(0)
@@ -113,8 +122,8 @@ class Subscriber:
         with self._lock:
             bulk.acknowledge(self._client, batch.receipts.get(self._connection, []))
 
-    def publish(self, topic: str, payload: bytes) -> None:
-        self._client.publish(topic, payload)
+    def publish(self, messages: list[tuple[str, bytes]]) -> None:
+        bulk.publish(self._client, messages)
 
     def unsubscribe(self, topic: str) -> None:
         self._client.unsubscribe(topic)
