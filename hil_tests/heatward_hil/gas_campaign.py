@@ -60,6 +60,10 @@ def _fading(size: float, age_s: float) -> dict[str, Any]:
     return {"gain": math.exp(-age_s / (10 * 100**size))}
 
 
+def _low_and_fading(size: float, age_s: float) -> dict[str, Any]:
+    return {"gain": (0.05 + size * 7 % 1) * _fading(size, age_s)["gain"]}
+
+
 def _low(size: float, age_s: float) -> dict[str, Any]:
     return {"gain": size**2}
 
@@ -79,18 +83,19 @@ FAULTS = {
     "stuck at zero": Fault(lambda *_: {"shows": 0.0}),
     "stuck under the limit": Fault(lambda size, _: {"shows": size * LIMIT_PPM}),
     "poisoned before the cycle": Fault(_low, from_start=True),
+    "poisoned before the cycle, without min_peak": Fault(_low, from_start=True, knows_peak=False),
     "poisoned at once": Fault(_low),
     "poisoned slowly, with a sound fan": Fault(_fading, weakest_fan=1),
+    "poisoned before and slowly, with a sound fan": Fault(
+        _low_and_fading, from_start=True, weakest_fan=1, knows_peak=False
+    ),
     "zero drifts": Fault(lambda size, age_s: {"offset_ppm": -age_s * 0.001 * 300**size}),
     "zero jumps": Fault(lambda size, _: {"offset_ppm": -10 * size}),
     "reboot": Fault(reboots=True),
     "dead after a reboot": Fault(lambda *_: {"shows": 0.0}, reboots=True),
 }
-# One sensor cannot tell these from a stronger fan, or from less gas.
-UNDETECTABLE = {
-    "poisoned slowly, with a weak fan": Fault(_fading),
-    "poisoned before the cycle, without min_peak": Fault(_low, from_start=True, knows_peak=False),
-}
+# Two faults at once. If the sensor begins to fade as the fan starts, that looks like a sound fan.
+UNDETECTABLE = {"poisoned slowly, with a weak fan": Fault(_fading)}
 
 
 def released_at_ppm(name: str, seed: int, judge: type[Clearance] = Clearance) -> float | None:
@@ -104,6 +109,7 @@ def released_at_ppm(name: str, seed: int, judge: type[Clearance] = Clearance) ->
     recipe = {"clearance": LIMIT_PPM * _PPM, "space_m3": _SPACE_M3}
     recipe["min_peak"] = peak_ppm * _PPM / 2 if fault.knows_peak else 0
     config = {"recipe": recipe, "clear_for_s": 10, "fan_flow_m3_s": _RATED_FAN_M3_S}
+    config["gas_range"] = Sensor(**fault.keys(size, 0)).top_ppm * _PPM
 
     space, sensor, clearance = Space(_SPACE_M3), Sensor(), judge(config, recipe)
     probe = Probe({"signal": "ppm", "lag_s": fault.lag_s, "noise": 0.02}, {"ppm": 0}, Random(seed))

@@ -4,7 +4,12 @@ A low reading proves nothing by itself, because that is how most sensors fail. T
 seen the fog and followed it down without a gap, and no faster than the fan can take it. The reading
 must then stay under the limit for as long as the fan needs to halve it twice more, which covers a
 sensor that reads low.
+
+How fast a reading falls does not depend on the sensor's gain. So the fan must also have run long
+enough, at the pace that the sensor saw, to clear the most gas that the cycle can have left.
 """
+
+import math
 
 from heatward_node.fogger import phases
 
@@ -21,6 +26,8 @@ _GAP_MS = 1000
 _JUMP_FRACTION = 0.7
 _JUMP_LIMITS = 0.25
 _REBOUND_MS = 5000
+_STILL_MS = 4000
+_LEAST_BY_FAN = 0.1  # of the fall that was seen
 
 
 class Clearance:
@@ -34,6 +41,7 @@ class Clearance:
         space_m3 = recipe.get("space_m3", installed["space_m3"])
         self.settings = {"clearance": limit, "min_peak": min_peak, "space_m3": space_m3}
         self._seen = max(min_peak / limit, _LEAST_PEAK)
+        self._most = (2 * min_peak or config["gas_range"]) / limit
         self.needed = False  # whether any solution may be in the air
         self.doubt: str | None = "never-saw-fog"  # why the sensor cannot clear the space
         self._hold_ms = config["clear_for_s"] * 1000
@@ -47,13 +55,19 @@ class Clearance:
         # A stirred space halves its gas in ln 2 air changes.
         self._slowest_ms = self._rated_ms = int(693 * space_m3 / config["fan_flow_m3_s"])
         self._owed_ms = 0  # what faster halvings gained on the slowest, as through an open door
+        self._vented_ms = 0
+        # Halvings a millisecond before the fan started. They may be the sensor's, and go on.
+        self._still = self._lagging = 0.0
 
     @property
     def clear(self) -> bool:
         # The last halving is timed only down to the limit, since the air may get no cleaner.
         slowest_ms = max(self._slowest_ms, self._halving_ms)
         wanted_ms = max(self._hold_ms, 2 * slowest_ms + self._owed_ms)
-        return not self.needed or (not self.doubt and self._under_ms >= wanted_ms)
+        if not self.needed or self.doubt or self._under_ms < wanted_ms:
+            return not self.needed
+        by_fan = max(1 / slowest_ms - self._still, _LEAST_BY_FAN / slowest_ms)
+        return self._vented_ms * by_fan >= math.log(2 * max(self._most, self._peak), 2)
 
     @property
     def rebounded(self) -> bool:
@@ -66,6 +80,7 @@ class Clearance:
 
     def step(self, reading: "float | str", cycle: "Cycle", shut: bool, dt_ms: int) -> None:
         self._measured = not isinstance(reading, str)
+        self._vented_ms = 0 if cycle.spraying else self._vented_ms + dt_ms * cycle.venting
         if not isinstance(reading, str):
             value = reading / self._limit
             if value < _JUMP_FRACTION * self._mean - _JUMP_LIMITS:
@@ -95,6 +110,10 @@ class Clearance:
         self.needed = self.needed or cycle.spraying or high
         self._over_ms = min(self._over_ms + dt_ms, _REBOUND_MS) if high else 0
         self._under_ms = self._under_ms + dt_ms if cycle.venting and not high else 0
+        if not self._vented_ms:
+            self._lagging += (self._mean - self._lagging) * dt_ms / (_STILL_MS + dt_ms)
+            falling = high and self._lagging > self._mean
+            self._still = (self._lagging / self._mean - 1) / (0.693 * _STILL_MS) if falling else 0.0
         if phases.WARNING <= cycle.phase <= phases.VENTILATION:
             self._time_halving(cycle.venting, shut, dt_ms)
 

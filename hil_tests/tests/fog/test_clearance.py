@@ -31,6 +31,14 @@ class Trusting(Clearance):
     clear = property(lambda self: self._under_ms > 10_000)
 
 
+class BelievesItsPeak(Clearance):
+    _most = property(lambda _: 0, lambda *_: None)
+
+
+class CreditsTheFanWithEveryFall(Clearance):
+    _still = property(lambda _: 0, lambda *_: None)
+
+
 @pytest.fixture(scope="module")
 def play():
     """The fan starts at 110 s, and the recipe's time is over at 140 s."""
@@ -63,6 +71,18 @@ def test_no_sensor_fault_ends_the_keep_out_early(fault):
 )
 def test_those_faults_would_fool_a_plain_threshold(fault):
     assert any((released_at_ppm(fault, seed, Trusting) or 0) > LIMIT_PPM for seed in range(3))
+
+
+@pytest.mark.parametrize(
+    ("fault", "seeds", "without"),
+    [
+        ("poisoned before the cycle, without min_peak", (14, 54), BelievesItsPeak),
+        ("poisoned slowly, with a weak fan", (14, 58), CreditsTheFanWithEveryFall),
+    ],
+)
+def test_a_weakened_sensor_is_covered_only_by_the_time_that_the_fan_needs(fault, seeds, without):
+    for seed in seeds:
+        assert released_at_ppm(fault, seed) < LIMIT_PPM < released_at_ppm(fault, seed, without)
 
 
 def test_by_time_alone_a_weak_fan_would_let_people_into_the_gas(play):

@@ -153,6 +153,8 @@ class FoggerController(Table):
 
     def config(self, recipes: Mapping[str, Recipe]) -> dict[str, Any]:
         config = self.model_dump(exclude={"outputs_", "recipe"}, exclude_none=True)
+        if self._sensed_ppm:
+            config["gas_range"] = self._sensed_ppm * 1e-6
         return config | {"recipe": recipes[self.recipe].command_args(self.recipe)}
 
 
