@@ -16,6 +16,7 @@ from heatward.modelling.tables import Incremental, Readings
 from heatward.schema.files import validate
 
 DAY_S = 86_400
+BOOKING_DAYS = 21
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,9 @@ def spec_of(made: History) -> ExchangerAsset:
     return validate(table, ExchangerAsset, Path("site.toml"))
 
 
-def judge(seed: int, law: str | None) -> Outcome:
+def judge(seed: int, law: str | None, days_left: float | None = None) -> Outcome:
     precise = seed % 2 == 0
-    made = history(np.random.default_rng(seed), law, precise)
+    made = history(np.random.default_rng(seed), law, precise, days_left)
     time_s = 1.8e9 + DAY_S * made.days
     model = build(spec_of(made), float(time_s[1] - time_s[0]))
     assert isinstance(model, Incremental)
@@ -94,6 +95,19 @@ def line(title: str, outcomes: list[Outcome]) -> str:
     return "| " + " | ".join(map(str, cells)) + " |"
 
 
+def booking(first_seed: int, laws: list[str | None]) -> None:
+    """The same exchangers, asked when their cleaning has to be booked."""
+    found = [judge(first_seed + at, law, BOOKING_DAYS) for at, law in enumerate(laws) if law]
+    for title, precise in ("0.2 K and 1 %", True), ("0.5 K and 2 %", False):
+        print(line(f"{title}, booking", [each for each in found if each.precise == precise]))
+    print(line("all, booking", found))
+    early = [each.true - each.earliest for each in found if each.dated]
+    print(
+        f"A cleaning on the earliest date is {np.median(early):.0f} days early (median), "
+        f"and at worst {-min(early):.0f} days late."
+    )
+
+
 def main(first_seed: int = 700_000, each_law: int = 34, clean: int = 100) -> None:
     laws = [law for law in LAWS for _ in range(each_law)] + [None] * clean
     outcomes = [judge(first_seed + index, law) for index, law in enumerate(laws)]
@@ -107,6 +121,7 @@ def main(first_seed: int = 700_000, each_law: int = 34, clean: int = 100) -> Non
     print(line("0.2 K and 1 %", [each for each in fouled if each.precise]))
     print(line("0.5 K and 2 %", [each for each in fouled if not each.precise]))
     print(line("all", fouled))
+    booking(first_seed, laws)
     unfouled = [each for each in outcomes if not each.law]
     print(
         f"Of {clean} clean histories, {sum(each.dated for each in unfouled)} end with a date, "

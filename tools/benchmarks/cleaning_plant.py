@@ -50,15 +50,21 @@ class History:
     limit_on_day: float
 
 
-def history(rng: Random, law: str | None, precise: bool) -> History:
-    """It ends after 45 to 80 % of the time to the limit. Without a law, it stays clean."""
+def history(rng: Random, law: str | None, precise: bool, days_left: float | None = None) -> History:
+    """It ends `days_left` before the limit, or else after 45 to 80 % of the time to it.
+
+    Without a law, it stays clean.
+    """
     limit_on_day = rng.uniform(60, 200)
-    days = np.arange(0, limit_on_day * rng.uniform(0.45, 0.8), rng.choice([1, 2, 3]) / 24)
+    end = limit_on_day * rng.uniform(0.45, 0.8)
+    days = np.arange(
+        0, end if days_left is None else limit_on_day - days_left, rng.choice([1, 2, 3]) / 24
+    )
     fouling = np.zeros(len(days))
     if law:
         shape = LAWS[law](np.append(days / limit_on_day, 1.0), rng)
         fouling = LIMIT_M2K_W * shape[:-1] / shape[-1]
-    true, area_m2 = _exchanger(rng, days, fouling)
+    true, area_m2 = exchanger(rng, days, fouling)
     if rng.random() < 1 / 3:
         del true["cold_flow"]
     accuracy_k, of_flow = (0.2, 0.01) if precise else (0.5, 0.02)
@@ -81,7 +87,7 @@ def _wander(rng: Random, days: Array, period_days: float) -> Array:
     return np.asarray(np.sin(2 * np.pi * (days[:, None] / periods + rng.random(8))).sum(axis=1) / 2)
 
 
-def _exchanger(rng: Random, days: Array, fouling: Array) -> tuple[dict[str, Array], float]:
+def exchanger(rng: Random, days: Array, fouling: Array) -> tuple[dict[str, Array], float]:
     """Water against water in counterflow, with the flow exponents of plates or of tubes."""
     season = np.sin(2 * np.pi * (days / 365 + rng.random()))
     hot_in = rng.uniform(55, 85) + 1.5 * _wander(rng, days, 3)
