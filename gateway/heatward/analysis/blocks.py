@@ -20,7 +20,7 @@ from heatward.report.charts import extremes
 from heatward.sources.logs import scratch
 
 BLOCK_ROWS = 2**15  # a group's size is a power of two as well
-MOST_TREND_ROWS = 200_000
+MOST_TREND_ROWS = 2**17
 _GROUPS_IN_A_STRETCH = 128
 # Between rows too far apart to show the change itself, these steps mean a new operating point.
 _STEP_K, _STEP_FRACTION = 1.0, 0.05

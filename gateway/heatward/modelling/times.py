@@ -19,9 +19,13 @@ class Times:
     @cached_property
     def period_s(self) -> float:
         """The usual step between rows; 0 if there is none."""
-        steps = np.diff(self.seconds)
-        steps = steps[np.abs(steps, out=steps) > 0]
-        return float(np.median(steps, overwrite_input=True)) if len(steps) else 0.0
+        steps = np.diff(self.seconds)  # all in place, for the sake of a long log
+        np.fmax(np.abs(steps, out=steps), 0, out=steps)
+        zeros = len(steps) - np.count_nonzero(steps)
+        if zeros == len(steps):
+            return 0.0
+        steps.partition(zeros)
+        return float(np.median(steps[zeros:], overwrite_input=True))
 
     @cached_property
     def newest_first(self) -> bool:

@@ -171,7 +171,8 @@ def parse_numbers(cells: Cells, unit: str, file_marks: set[str]) -> tuple[NDArra
 
 def _plain_numbers(lines: str, mark: str) -> list[float]:
     """The usual case, by a parser far faster than `float`; nothing if a line is unusual."""
-    if not lines.strip(f"0123456789{mark}-+eE \n"):
+    usual = f"0123456789{mark}-+eE \n".encode()
+    if lines.isascii() and not lines.encode().translate(None, usual):
         with suppress(orjson.JSONDecodeError):
             return list(orjson.loads("[" + lines.replace(",", ".").replace("\n", ",") + "]"))
     return []

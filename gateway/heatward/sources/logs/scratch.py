@@ -6,7 +6,7 @@ import pickle
 import tempfile
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from typing import Any, Generic, TypeVar
 
@@ -31,20 +31,29 @@ class Spool(Generic[T]):
         self._file = tempfile.SpooledTemporaryFile(SMALL_BYTES, dir=_folder())  # noqa: SIM115
         weakref.finalize(self, _close, self._file)
         self._ends = [0]
+        self._appending = True
 
     def append(self, item: T) -> None:
-        with _writing():
-            self._file.seek(self._ends[-1])
-            pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
-            self._file.flush()
-            self._ends.append(self._file.tell())
+        data = pickle.dumps(item, pickle.HIGHEST_PROTOCOL)
+        try:
+            if not self._appending:
+                self._file.seek(self._ends[-1])
+            self._file.write(data)
+        except OSError as error:
+            raise _no_room(error) from None
+        self._appending = True
+        self._ends.append(self._ends[-1] + len(data))
 
     def __len__(self) -> int:
         return len(self._ends) - 1
 
     def __getitem__(self, at: int) -> T:
-        self._file.seek(self._ends[at])
-        item: T = pickle.load(self._file)
+        try:
+            self._file.seek(self._ends[at])  # which writes what was still in the buffer
+        except OSError as error:
+            raise _no_room(error) from None
+        self._appending = False
+        item: T = pickle.loads(self._file.read(self._ends[at + 1] - self._ends[at]))
         return item
 
     def __iter__(self) -> Iterator[T]:
@@ -55,10 +64,13 @@ def parked(array: ArrayT) -> ArrayT:
     """The same column in a file. It takes memory only where it has been read since `release`."""
     if array.nbytes < SMALL_BYTES:
         return array
-    with _writing(), tempfile.TemporaryFile(dir=_folder()) as file:
-        file.write(np.ascontiguousarray(array).data)
-        file.flush()
-        _maps.add(mapped := mmap.mmap(file.fileno(), 0))
+    try:
+        with tempfile.TemporaryFile(dir=_folder()) as file:
+            file.write(np.ascontiguousarray(array).data)
+            file.flush()
+            _maps.add(mapped := mmap.mmap(file.fileno(), 0))
+    except OSError as error:
+        raise _no_room(error) from None
     release()
     return np.frombuffer(mapped, array.dtype)  # type: ignore[return-value]
 
@@ -79,15 +91,11 @@ def _folder() -> str:
     return tempfile.gettempdir()
 
 
-@contextmanager
-def _writing() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise JobError(
-            f"{_folder()}: a long log needs temporary files here ({error.strerror}); "
-            "make room, or name another folder in the variable TMPDIR"
-        ) from None
+def _no_room(error: OSError) -> JobError:
+    return JobError(
+        f"{_folder()}: a long log needs temporary files here ({error.strerror}); "
+        "make room, or name another folder in the variable TMPDIR"
+    )
 
 
 def _close(file: "tempfile.SpooledTemporaryFile[bytes]") -> None:
