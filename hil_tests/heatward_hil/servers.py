@@ -22,6 +22,8 @@ START_LIMIT_S = 60
 # Linux signals a child when the *thread* that started it ends, so one lasting thread starts them.
 _STARTER = ThreadPoolExecutor(max_workers=1)
 
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
 
 def find(program: str) -> str | None:
     """Looks where `make test` unpacks the servers, then where systems install them."""
@@ -146,8 +148,7 @@ class InfluxDB(Server):
     def query(self, influxql: str) -> list[dict[str, Any]]:
         """The rows of one statement, each with its series' tags; times are epoch ms."""
         form = urllib.parse.urlencode({"db": self.database, "epoch": "ms", "q": influxql})
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(f"{self.url}/query", form.encode(), timeout=60) as response:
+        with _DIRECT.open(f"{self.url}/query", form.encode(), timeout=60) as response:
             result = load(response)["results"][0]
         if "error" in result:
             raise JobError(f"InfluxDB: {result['error']}")

@@ -1,21 +1,33 @@
-"""For throughput.py and latency.py: many nodes' messages, and a publisher that costs little."""
+"""For the gateway's benchmarks: many nodes' messages, and a publisher that costs little."""
 
+import itertools
 import random
 import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
 import orjson
 
+from heatward.journal.database import Connection, journal_path, open_database
+from heatward.pipeline.compute import build_models
+from heatward.pipeline.recorder import Recorder, now_ms
+from heatward.site import load_site
+from heatward.sources.mqtt.bulk import Message
+from heatward.sources.partition import Partition
 from heatward_hil.servers import InfluxDB, Mosquitto
 
 TEMPERATURES_C = {"hot_in": 80.0, "hot_out": 60.0, "cold_in": 15.0, "cold_out": 32.4}
 FLOWS_M3_S = {"hot_flow": 4e-4, "cold_flow": 4.5e-4}
+# No contestant may lose a message to the broker, or be held to its usual 20 in flight.
+BROKER = "allow_anonymous true\nmax_queued_messages 0\nmax_inflight_messages 1000"
+
+Sent = tuple[str, bytes]  # a topic and a payload
 SPARE = {f"t{number}": 20.0 + number for number in range(14)}  # which makes 20 fields
 
 _NODE = """
@@ -32,17 +44,52 @@ channels.cold_flow = {{ sensor = "pulse", pin = 7, k_factor = "330 / L" }}
 
 [assets.hx{number}]
 kind = "exchanger"
-arrangement = "counterflow"
-area = "2 m^2"
 hot = {{ fluid = "water" }}
-cold = {{ fluid = "water" }}
 """
+_ALIKE = 'arrangement = "counterflow"\narea = "2 m^2"\ncold = { fluid = "water" }\n'
+
+
+def _own_design(rng: random.Random) -> str:
+    """One of four sorts of exchanger, with its own sizes and one of six coolants."""
+
+    def mm(low: float, high: float) -> str:
+        return f'"{rng.uniform(low, high):.2f} mm"'
+
+    tubes = f'tube_side = "hot", tube_diameter = {mm(16, 25)}, tube_wall = {mm(1, 2)}'
+    arrangement, size = rng.choice(
+        [
+            ("counterflow", f'area = "{rng.uniform(0.5, 3):.3f} m^2"'),
+            (
+                "counterflow",
+                f'geometry = {{ type = "pipe-in-pipe", {tubes}, shell_diameter = {mm(32, 40)}, '
+                f"length = {mm(6000, 12000)} }}",
+            ),
+            (
+                "shell-and-tube",
+                f'geometry = {{ type = "shell-and-tube", {tubes}, shell_diameter = {mm(150, 200)}, '
+                f"length = {mm(800, 2000)}, tubes = {rng.randint(8, 20)}, tube_passes = 2, "
+                f"baffles = {rng.randint(4, 12)} }}",
+            ),
+            (
+                "plate",
+                f'geometry = {{ type = "plate", plates = {rng.randint(8, 20)}, gap = {mm(2, 3)}, '
+                f"width = {mm(80, 120)}, length = {mm(200, 400)}, plate_thickness = {mm(0.4, 0.6)},"
+                f' chevron_angle = "{rng.uniform(30, 65):.1f} deg" }}',
+            ),
+        ]
+    )
+    coolant = rng.choice(["water", *(f"ethylene glycol {5 * n} %" for n in range(1, 6))])
+    return f'arrangement = "{arrangement}"\n{size}\ncold = {{ fluid = "{coolant}" }}\n'
 
 
 class Fleet:
-    """Nodes that each watch an exchanger, and take a sample of 20 channels each second."""
+    """Nodes that each watch an exchanger, and take a sample of 20 channels each second.
 
-    def __init__(self, nodes: int, epoch_ms: int) -> None:
+    If they `differ`, so do every exchanger's design and the corrections of its sensors.
+    """
+
+    def __init__(self, nodes: int, epoch_ms: int, differ: bool = False) -> None:
+        self._differ = differ
         self.nodes = nodes
         self.epoch_ms = epoch_ms
         noise = random.Random(1)
@@ -53,42 +100,42 @@ class Fleet:
         ]
 
     def tables(self) -> str:
-        return "".join(
-            _NODE.format(number=number)
-            + "".join(
-                f'inputs.{name} = {{ channel = "n{number}.{name}" }}\n'
-                for name in TEMPERATURES_C | FLOWS_M3_S
-            )
-            for number in range(self.nodes)
-        )
+        rng, tables = random.Random(2), []
+        for number in range(self.nodes):
+            tables += [_NODE.format(number=number), _own_design(rng) if self._differ else _ALIKE]
+            for name in TEMPERATURES_C | FLOWS_M3_S:
+                unit = "K" if name in TEMPERATURES_C else "%"
+                own = f', scale = {rng.gauss(1, 0.001)}, accuracy = "{rng.uniform(0.3, 2)} {unit}"'
+                channel = f'channel = "n{number}.{name}"'
+                tables.append(f"inputs.{name} = {{ {channel}{own * self._differ} }}\n")
+        return "".join(tables)
 
-    def messages(self, seq: int, rows: int) -> list[bytes]:
-        return [self.samples(node, seq, rows) for node in range(self.nodes)]
+    def messages(self, seq: int, rows: int) -> list[Sent]:
+        return [self.samples(node, seq, seq * rows, rows) for node in range(self.nodes)]
 
-    def samples(self, node: int, seq: int, rows: int = 1, offset_ms: int = 0) -> bytes:
-        seconds = range(seq * rows, (seq + 1) * rows)
+    def samples(self, node: int, seq: int, first_s: int, rows: int = 1, offset_ms: int = 0) -> Sent:
+        seconds = range(first_s, first_s + rows)
         read = [self._readings[(second + 7 * node) % 1009] for second in seconds]
         times = [second * 1000 + offset_ms for second in seconds]
         body = {"boot": "0000000a", "seq": seq, "now": times[-1], "epoch": self.epoch_ms}
         values = {name: [row[name] for row in read] for name in read[0]}
-        return self._publish(node, seq, "samples", body | {"t": times, "values": values})
+        return sent(node, "samples", body | {"t": times, "values": values})
 
-    def status(self, node: int, seq: int, now_ms: int) -> bytes:
+    def status(self, node: int, now_ms: int) -> Sent:
         body = {"boot": "0000000a", "now": now_ms, "online": True, "state": "idle", "faults": {}}
         gauges = {"heap_free": 90_000, "loop_ms": 4, "backlog": 0, "dropped": 0, "reconnects": 0}
-        return self._publish(node, seq, "status", body | gauges)
+        return sent(node, "status", body | gauges)
 
-    def _publish(self, node: int, seq: int, end: str, body: object) -> bytes:
-        topic = f"heatward/v1/fleet/n{node}/{end}".encode()
-        packet_id = ((seq * self.nodes + node) * 2 + (end == "status")) % 65_535 + 1
-        rest = len(topic).to_bytes(2) + topic + packet_id.to_bytes(2) + orjson.dumps(body)
-        return bytes([0x32, len(rest) % 128 + 128, len(rest) // 128]) + rest
+
+def sent(node: int, end: str, body: object) -> Sent:
+    return f"heatward/v1/fleet/n{node}/{end}", orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 class Publisher:
     """Writes ready-made QoS 1 packets. paho would take much of the machine that is measured."""
 
     def __init__(self, port: int) -> None:
+        self._ids = itertools.cycle(range(1, 65_536))
         self._socket = socket.create_connection(("127.0.0.1", port))
         self._socket.sendall(b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00")
         threading.Thread(target=self._discard_answers, daemon=True).start()
@@ -99,6 +146,13 @@ class Publisher:
     def __exit__(self, *_: object) -> None:
         self._socket.close()
 
+    def packets(self, messages: Iterable[Sent]) -> bytes:
+        parts = []
+        for topic, payload in messages:
+            rest = len(topic).to_bytes(2) + topic.encode() + next(self._ids).to_bytes(2) + payload
+            parts += [bytes([0x32, len(rest) % 128 + 128, len(rest) // 128]), rest]
+        return b"".join(parts)
+
     def send(self, packets: bytes) -> None:
         self._socket.sendall(packets)
 
@@ -108,16 +162,46 @@ class Publisher:
                 threading.Event().wait(0.05)
 
 
-def gateway_command(folder: Path, fleet: Fleet, broker: Mosquitto, database: InfluxDB) -> list[str]:
+def write_site(folder: Path, fleet: Fleet, services: str = "") -> Path:
     (folder / "key").write_text("benchmark")
     (folder / "site.toml").write_text(
-        f"""site.name = "fleet"
-        console.listen = "127.0.0.1:0"
-        mqtt.url = "{broker.url}"
-        influxdb = {{ url = "{database.url}", bucket = "{database.database}" }}
-        {fleet.tables()}"""
+        f'site.name = "fleet"\nconsole.listen = "127.0.0.1:0"\n{services}\n{fleet.tables()}'
     )
-    return [sys.executable, "-m", "heatward_cli", "run", str(folder / "site.toml")]
+    return folder / "site.toml"
+
+
+def gateway_command(folder: Path, fleet: Fleet, broker: Mosquitto, database: InfluxDB) -> list[str]:
+    services = f"""mqtt.url = "{broker.url}"
+        influxdb = {{ url = "{database.url}", bucket = "{database.database}" }}"""
+    return [sys.executable, "-m", "heatward_cli", "run", str(write_site(folder, fleet, services))]
+
+
+@contextmanager
+def recording(site_file: Path) -> Iterator[tuple[Callable[[Iterable[Sent]], object], Connection]]:
+    """The gateway's journal in this process: a function that records a batch, and the file."""
+    site = load_site(site_file)
+    partition = Partition(site, None)
+    with closing(open_database(journal_path(site, None))) as db:
+        recorder = Recorder(db, partition, build_models(partition))
+        yield lambda batch: recorder.record([Message(*m, False, now_ms()) for m in batch]), db
+
+
+def wait_for_console(process: subprocess.Popen[bytes], folder: Path) -> None:
+    while "Console" not in (log := (folder / "log").read_text()):
+        if process.poll() is not None:
+            sys.exit(log)
+        time.sleep(0.2)
+
+
+def wait_for_rows(database: InfluxDB, rows: int, since_ms: int = 0, limit_s: float = 60) -> int:
+    """Returns how many results InfluxDB has from that time on."""
+    query = f"SELECT count(k_w_m2k) FROM exchanger WHERE time >= {since_ms}ms"
+    deadline_s = time.monotonic() + limit_s
+    while True:
+        stored = sum(int(row["count"]) for row in database.query(query))
+        if stored >= rows or time.monotonic() > deadline_s:
+            return stored
+        time.sleep(0.25)
 
 
 @contextmanager
