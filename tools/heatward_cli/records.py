@@ -12,8 +12,9 @@ from heatward.errors import InputError, JobError
 from heatward.journal import Journal, register
 from heatward.journal.database import existing_journal
 from heatward.kinds.records import Record, printed
+from heatward.modelling.times import local
 from heatward.register import export, verify
-from heatward.register.search import Search, Vehicle, local
+from heatward.register.search import Search, Vehicle
 from heatward.report.files import check_target, write_file
 from heatward.site import Site, load_site
 from heatward_cli.options import Part, SiteFile

@@ -10,11 +10,11 @@ from typing import Any, TypeGuard
 from flask import current_app, has_app_context
 
 from heatward.kinds import KINDS
+from heatward.modelling import times
 from heatward.modelling.labels import describe, shown
 from heatward.report import COVERAGE
 
 _PREFIXED = ("W", "W/m²", "Pa")
-_LAST_DATE_S = 2.5e11  # in the year 9892
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,7 @@ def zone() -> tzinfo | None:
 
 
 def local(time_s: float, in_zone: tzinfo | None = None) -> datetime:
-    in_zone = in_zone or zone()
-    return datetime.fromtimestamp(min(max(time_s, 0), _LAST_DATE_S), in_zone).astimezone(in_zone)
+    return times.local(1000 * time_s, in_zone or zone())
 
 
 def now_ms() -> int:

@@ -10,7 +10,7 @@ from flask.typing import ResponseReturnValue, RouteCallable
 
 from heatward.console import conditions, download, figures, history, plots, register
 from heatward.console.conditions import LEVELS, Condition
-from heatward.console.period import EVERYTHING_S, SPANS_S, Period
+from heatward.console.period import SPANS_S, Period
 from heatward.gateway import Gateway
 from heatward.journal.reader import TREND_AHEAD_MS
 from heatward.journal.records import Event, NodeState, Row
@@ -287,7 +287,6 @@ def blueprint(gateway: Gateway, fault_labels: list[str]) -> Blueprint:
         "fault_labels": fault_labels,
         "records_title": _records_title(gateway.site),
         "spans_s": SPANS_S,
-        "everything_s": EVERYTHING_S,
         "figures": figures,
         "history": history,
         "open_trip": pages.open_trip,

@@ -13,8 +13,9 @@ from heatward.journal.records import Event
 from heatward.kinds import additions, cycle_events
 from heatward.kinds.additions import Addition
 from heatward.kinds.records import Record
+from heatward.modelling.times import local
 from heatward.register import export
-from heatward.register.search import Search, local
+from heatward.register.search import Search
 from heatward.register.verify import faults_of
 
 _ASKED = ("vehicle", "since", "until")

@@ -1,10 +1,18 @@
-"""The times of a log's rows, and how they are written."""
+"""The times of a log's rows, and how times are written."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+
+_LAST_DATE_MS = 2.5e14  # in the year 9892
+
+
+def local(time_ms: float, zone: tzinfo | None) -> datetime:
+    """To the second, on the clock of that zone. None is this machine's own."""
+    return datetime.fromtimestamp(min(max(time_ms, 0), _LAST_DATE_MS) // 1000, UTC).astimezone(zone)
 
 
 @dataclass(frozen=True)

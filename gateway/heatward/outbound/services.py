@@ -3,9 +3,9 @@
 import hashlib
 import logging
 from collections.abc import Sequence
-from datetime import datetime
 
 from heatward.errors import InputError
+from heatward.modelling.times import local
 from heatward.outbound.episodes import Notice
 from heatward.site import Site
 
@@ -45,7 +45,7 @@ def compose(site: Site, notices: Sequence[Notice]) -> tuple[str, str]:
     ranked = sorted(range(len(notices)), key=lambda at: (not notices[at].urgent, -at))
     lines = []
     for notice in (notices[at] for at in sorted(ranked[:_MOST_IN_A_MESSAGE])):
-        when = datetime.fromtimestamp(notice.time_ms / 1000, site.zone).astimezone(site.zone)
+        when = local(notice.time_ms, site.zone)
         lines.append(_plain(f"{when:%Y-%m-%d %H:%M %Z}: {notice.title}. {notice.text}"))
     if left_out := len(notices) - len(lines):
         lines.append(f"And {left_out} more; see the console.")

@@ -10,7 +10,7 @@ from heatward.journal.records import Event
 from heatward.kinds import KINDS, cycle_events
 from heatward.kinds.additions import DETAILS
 from heatward.kinds.records import Record, Sheet
-from heatward.register.search import local
+from heatward.modelling.times import local
 from heatward.register.verify import faults_of
 from heatward.report.pages import bind, render
 from heatward.report.spreadsheet import csv_text

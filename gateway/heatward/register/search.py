@@ -2,11 +2,12 @@
 
 import unicodedata
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, tzinfo
+from datetime import date, tzinfo
 from typing import Self
 
 from heatward.errors import InputError
 from heatward.kinds.records import Record
+from heatward.modelling.times import local
 
 
 def vehicle_key(name: str) -> str:
@@ -17,10 +18,6 @@ def vehicle_key(name: str) -> str:
     """
     folded = unicodedata.normalize("NFKC", name).casefold()
     return "".join(c for c in folded if not c.isspace() and unicodedata.category(c) != "Pd") or name
-
-
-def local(time_ms: int, zone: tzinfo | None) -> datetime:
-    return datetime.fromtimestamp(time_ms // 1000, UTC).astimezone(zone)
 
 
 @dataclass(frozen=True)

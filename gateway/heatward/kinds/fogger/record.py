@@ -1,7 +1,6 @@
 """The printable record of one fog cycle, from the event that its node sent."""
 
 import math
-from datetime import UTC, datetime, timedelta
 from typing import Annotated, Literal
 
 import numpy as np
@@ -15,6 +14,7 @@ from heatward.kinds.fogger.trips import ADVICE
 from heatward.kinds.records import Sheet
 from heatward.kinds.trips import explain
 from heatward.kinds.views import EventView, JournalView, SiteView
+from heatward.modelling.times import local
 from heatward.modelling.uncertainty import standard
 from heatward.physics import Array
 from heatward.report.charts import chart
@@ -98,7 +98,7 @@ def fog_record(
     site: SiteView, event: EventView, journal: JournalView | None = None, sheet: Sheet | None = None
 ) -> str:
     """One self-contained page. The journal fills in what a power cut took from the node."""
-    reported = _local(event.time_ms, site)
+    reported = local(event.time_ms, site.zone)
     common = {"site": site.name, "node": event.node, "reported": reported, "sheet": sheet}
     try:
         cycle = _Cycle.model_validate(event.data)
@@ -107,9 +107,9 @@ def fog_record(
         return render("fogger/record.html", cycle=None, place=place, data=event.data, **common)
     if cycle.duration_s is None:
         started_ms, last_heard_m3 = _salvage(journal, event, cycle) if journal else (None, None)
-        started = None if started_ms is None else _local(started_ms, site)
+        started = None if started_ms is None else local(started_ms, site.zone)
     else:
-        started, last_heard_m3 = reported - timedelta(seconds=cycle.duration_s), None
+        started, last_heard_m3 = local(event.time_ms - 1000 * cycle.duration_s, site.zone), None
     ends = [at_s for at_s, _ in cycle.phases[1:]]
     return render(
         "fogger/record.html",
@@ -133,10 +133,6 @@ def fog_record(
         clock=_clock,
         **common,
     )
-
-
-def _local(time_ms: int, site: SiteView) -> datetime:
-    return datetime.fromtimestamp(time_ms / 1000, UTC).astimezone(site.zone)
 
 
 def _clock(seconds: float) -> str:
