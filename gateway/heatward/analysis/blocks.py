@@ -1,7 +1,8 @@
 """A log's results, computed and kept a block of rows at a time, so that any length fits in memory.
 
 The trend needs the whole history at once. In a long log it gets one row from each group of rows,
-and the group's other rows share that row's slow results if they have the same operating point.
+and the group's other rows share that row's slow results, unless those follow the flows and the
+operating point differs.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -49,6 +50,8 @@ class LogResults:
         self._way = -1 if times and times.newest_first else 1
         self.group = 1 << max(0, (size - 1) // MOST_TREND_ROWS).bit_length()
         self._block_rows = max(BLOCK_ROWS, self.group)
+        self._times = times
+        self._follows_flow = any(name.endswith("_kg_s") for name in model.trend_needs)
         self._spool: scratch.Spool[tuple[Results, Mask]] = scratch.Spool()
         picks: list[Block] = []
         for block in self._evaluate(model, times, inputs):
@@ -66,7 +69,8 @@ class LogResults:
         trend = model.trend(times.seconds if times else None, results, cleanings_s)
         self._trend = {name: column[order] for name, column in trend.items()}
         self.has_trend = bool(trend)
-        self.history = History(_overlaid(results, trend), times, cleanings_s)
+        around = None if self.whole else self._around
+        self.history = History(_overlaid(results, trend), times, cleanings_s, around)
 
     @property
     def whole(self) -> bool:
@@ -94,6 +98,14 @@ class LogResults:
                 kept = np.union1d(kept, extremes(block.results[name], width))
             parts.append(rows_of(Block(block.rows, {n: block.results[n] for n in names}), kept))
         return joined(parts)
+
+    def _around(self, row: int) -> History:
+        place = self.group * (row if self._way > 0 else len(self.history_rows) - 1 - row)
+        start = place - place % self._block_rows
+        starts = range(max(start - self._block_rows, 0), start + 1, self._block_rows)
+        near = joined([self._block(each, ()) for each in starts])
+        times = self._times and replace(self._times, seconds=self._times.seconds[near.rows])
+        return History(near.results, times, self.history.cleanings_s)
 
     def _rows(self, start: int, stop: int) -> Rows:
         """The log's rows at these places in the order of time."""
@@ -129,7 +141,9 @@ class LogResults:
         places = np.arange(len(rank))
         picks = np.maximum.reduceat(rank * len(rank) + places, places[::group]) % len(rank)
         own = picks[places // group]
-        shares = (rank == rank[own]) & ~moved(results, own, places)
+        shares = rank == rank[own]
+        if self._follows_flow:
+            shares &= ~moved(results, own, places)
         self._spool.append(({name: _thin(column) for name, column in results.items()}, shares))
         return rows_of(block, picks)
 

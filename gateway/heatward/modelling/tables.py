@@ -1,6 +1,6 @@
 """What goes into an asset's model and what comes out."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
@@ -45,6 +45,8 @@ class History:
     results: Results
     times: Times | None
     cleanings_s: Sequence[float]
+    # Of a long log, which has only some of its rows here: all those around one of them.
+    around: "Callable[[int], History] | None" = None
 
     def texts(self, name: str) -> list[str]:
         """The different values of a result that is text."""

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import re
 import tracemalloc
 from pathlib import Path
 
@@ -98,6 +99,27 @@ def test_a_trend_from_one_row_in_eight_gives_the_same_advice_and_no_row_a_wrong_
     assert np.isfinite(ratio).mean() > 0.8
     assert np.nanmax(np.abs(ratio - 1)) < 0.1
     assert "one row in 8" in repr(long)
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_a_long_log_of_a_vessel_has_the_true_start_of_each_batch(monkeypatch, order):
+    time_s, rng = np.arange(0.0, 14_400, 2)[::order], np.random.default_rng(0)
+    heated_s = np.clip(time_s % 7200 - 1000, 0, 1500) * (time_s % 7200 < 5000)
+    log = {
+        "Time": 1.7e9 + time_s,
+        "Batch": 120.2 - 100.2 * np.exp(-heated_s / 1800) + rng.normal(0, 0.02, len(time_s)),
+        "Steam": np.where(heated_s % 1500, 2.0, 1.01),
+    }
+    whole = heatward.analyze(log, site=EXAMPLES / "vessel.toml")
+    monkeypatch.setattr(blocks, "MOST_TREND_ROWS", len(time_s) // 60)
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 512)
+    long = heatward.analyze(log, site=EXAMPLES / "vessel.toml")
+    batch = re.compile(r"^ +(\S+ \S+ UTC) +(\S+) to .* (\S+)$", re.MULTILINE)
+    listed = batch.findall(repr(long))
+    assert listed == batch.findall(repr(whole))
+    assert [float(start_c) for _, start_c, _ in listed] == pytest.approx([20, 20], abs=0.15)
+    shared = [np.isfinite(r.columns["batch_ua_w_k"]).sum() for r in (whole, long)]
+    assert shared[1] > 0.95 * shared[0]
 
 
 def test_the_report_of_a_long_log_keeps_a_peak_that_lasts_one_row(monkeypatch):

@@ -9,6 +9,7 @@ from heatward.kinds.vessel import batches
 from heatward.kinds.vessel.keys import VesselAsset
 from heatward.modelling.labels import describe, shown
 from heatward.modelling.tables import Array, History
+from heatward.modelling.times import Times
 from heatward.report import interval
 from heatward.report.sections import Section
 
@@ -21,24 +22,22 @@ def batch_table(spec: VesselAsset, history: History) -> Iterator[Section]:
     if times is None or not (found := batches.find(times.seconds, results)):
         return
     time_s, contents_c = times.seconds, results["contents_c"]
-    steps_s = np.abs(np.diff(time_s))
-    window_s = spec.window_s(float(np.median(steps_s[steps_s > 0])))
     names = [name for name in _RESULTS if name in results]
     heads = ["From", "Batch", *(f"{describe(n).title}, {shown(n)[1]}" for n in names)]
     rows = []
     for batch in found[-_MOST_LISTED:]:
         first, last = batch.rows[[0, -1]]
-        start = int(np.where(time_s >= time_s[first] - window_s, time_s, np.inf).argmin())
+        start_s, start_c = _start(spec, history, times, int(first))
         row = [
-            times.in_words(time_s[[start]])[0],
-            f"{contents_c[start]:.1f} to {contents_c[last]:.1f} °C",
+            times.in_words(np.array([start_s]))[0],
+            f"{start_c:.1f} to {contents_c[last]:.1f} °C",
         ]
         for name in names:
             value, u = (shown(name)[0] * results[key][first] for key in (name, f"u_{name}"))
             row.append(interval(value, u) if math.isfinite(value) else "reference")
         if spec.target_c is not None:
             left_s = results["time_to_target_s"][batch.rows]
-            row.append(_minutes(time_s[start], time_s[batch.rows], left_s))
+            row.append(_minutes(start_s, time_s[batch.rows], left_s))
         rows.append(row)
     if spec.target_c is not None:
         heads.append(f"To {spec.target_c:g} °C, min")
@@ -47,6 +46,19 @@ def batch_table(spec: VesselAsset, history: History) -> Iterator[Section]:
         clean = "the first batch of the same direction and filling"
         lines.append(f"Fouling is measured against {'clean_k' if spec.clean_k_w_m2k else clean}.")
     yield Section("Batches", lines, rows, heads, numbers=range(2, len(heads)))
+
+
+def _start(spec: VesselAsset, history: History, times: Times, first: int) -> tuple[float, float]:
+    """The time and the temperature at which the window of a batch's first UA begins."""
+    first_s = times.seconds[first]
+    if history.around:
+        history = history.around(first)
+        times = history.times or times
+        begins_s = [times.seconds[b.rows[0]] for b in batches.find(times.seconds, history.results)]
+        first_s = max(time_s for time_s in begins_s if time_s <= first_s)
+    later = times.seconds >= first_s - spec.window_s(times.period_s)
+    start = np.where(later, times.seconds, np.inf).argmin()
+    return times.seconds[start], history.results["contents_c"][start]
 
 
 def _minutes(start_s: float, time_s: Array, left_s: Array) -> str:
