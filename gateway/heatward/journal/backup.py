@@ -20,6 +20,7 @@ from heatward.journal.database import (
     open_database,
     transaction,
 )
+from heatward.journal.sealed.columns import inflate
 
 log = logging.getLogger(__name__)
 
@@ -108,11 +109,23 @@ def first_fault(db: Connection) -> str | None:
     """Reads the whole file. None if it is sound."""
     try:
         (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
+        _inflate_all(db, "sealed_samples", "body")
+        _inflate_all(db, "sealed_results", "preview, body")
     except sqlite3.DatabaseError as error:
         if not is_damage(error):
             raise
         return str(error)
     return None if verdict == "ok" else str(verdict).splitlines()[-1]
+
+
+def _inflate_all(db: Connection, table: str, columns: str) -> None:
+    """A few blocks at a time, since a long read keeps the write-ahead log from being reused."""
+    query = f"SELECT rowid, {columns} FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT 20"
+    last = 0
+    while blocks := db.execute(query, (last,)).fetchall():
+        for value in (value for block in blocks for value in block[1:]):
+            inflate(value)
+        last = blocks[-1][0]
 
 
 def replace(journal: Path, new: Path, why: Literal["damaged", "replaced"]) -> Path | None:

@@ -81,6 +81,7 @@ MIGRATIONS: list[list[str | Callable[[Connection], None]]] = [
             asset TEXT NOT NULL, first_ms INTEGER NOT NULL, last_ms INTEGER NOT NULL,
             preview BLOB NOT NULL, body BLOB NOT NULL)""",
         "CREATE INDEX sealed_results_by_time ON sealed_results (asset, last_ms, first_ms)",
+        "CREATE TABLE fits_due (asset TEXT NOT NULL UNIQUE, time_ms INTEGER NOT NULL)",
         *chain.TABLES,
         chain.catch_up,
     ],

@@ -3,7 +3,6 @@
 import sqlite3
 import threading
 import time
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -256,7 +255,7 @@ class Journal:
         with self._lock:
             try:
                 yield
-            except (sqlite3.DatabaseError, msgspec.DecodeError, zlib.error) as error:
+            except (sqlite3.DatabaseError, msgspec.DecodeError) as error:
                 if isinstance(error, sqlite3.Error) and not is_damage(error):
                     raise
                 if self._damaged is None:

@@ -5,7 +5,6 @@ import shutil
 import sqlite3
 import threading
 import time
-import zlib
 from collections.abc import Callable
 from contextlib import ExitStack, closing, nullcontext, suppress
 from pathlib import Path
@@ -124,7 +123,7 @@ class Store:
                 outcomes, self.trouble = self._store(messages), None
         except JournalFullError:
             self.trouble = _FULL
-        except (sqlite3.DatabaseError, zlib.error) as error:
+        except sqlite3.DatabaseError as error:
             if is_damage(error):
                 self._damaged.set()
                 return None
@@ -253,7 +252,7 @@ class Store:
         """If the gateway fails on a batch, splits it to find the message that causes this."""
         try:
             return [self.recorder.record(messages, self._progress())]
-        except (JournalFullError, sqlite3.DatabaseError, zlib.error):
+        except (JournalFullError, sqlite3.DatabaseError):
             raise
         except Exception as error:
             if len(messages) == 1:

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,8 +55,8 @@ class Trends:
         self._on_failure = on_failure
         self._means = PointTable(db, "means")
         self._raw_means = PointTable(db, "raw_means")
-        # By asset, the earliest mean that has changed since its trend was computed.
-        self._changed_ms = dict(self._unfitted())
+        # The assets that wait for a fit. The table has the earliest changed mean of each.
+        self._waiting = dict.fromkeys(row[0] for row in db.execute("SELECT asset FROM fits_due"))
         self._rested_s = -math.inf  # when the fits so far have been made up for
         self._touched_s: dict[tuple[str, int], float] = {
             (asset, end_ms): 0.0
@@ -66,7 +66,7 @@ class Trends:
 
     @property
     def behind(self) -> bool:
-        return bool(self._changed_ms)
+        return bool(self._waiting)
 
     def note(self, changed: Iterable[Span]) -> None:
         now_s = time.monotonic()
@@ -97,9 +97,12 @@ class Trends:
                 if time.monotonic() > deadline_s:
                     return
                 self.average(asset, end_ms)
-        while self._changed_ms and (budget_s == math.inf or self._rested_s <= time.monotonic()):
-            asset, began_s = next(iter(self._changed_ms)), time.monotonic()
-            self.fit(asset, changed_ms=self._changed_ms.pop(asset))
+        while self._waiting and (budget_s == math.inf or self._rested_s <= time.monotonic()):
+            asset, began_s = next(iter(self._waiting)), time.monotonic()
+            del self._waiting[asset]
+            query = "SELECT time_ms FROM fits_due WHERE asset = ?"
+            for (changed_ms,) in self._db.execute(query, (asset,)).fetchall():
+                self.fit(asset, changed_ms=changed_ms)
             rested_s = max(self._rested_s, began_s - FITS_AT_ONCE_S / FITS_FRACTION)
             self._rested_s = rested_s + (time.monotonic() - began_s) / FITS_FRACTION
             if time.monotonic() > deadline_s:
@@ -124,7 +127,7 @@ class Trends:
             log.exception("the trend of %s failed; its means and its last trend are kept", asset)
             self._on_failure(f"the trend of {asset}")
             return
-        self._changed_ms.pop(asset, None)
+        self._db.execute("DELETE FROM fits_due WHERE asset = ?", (asset,))
         since_ms = math.ceil(1000 * max(since_s, 0)) + 1
         first = int(np.searchsorted(means.time_ms, since_ms)) if results else len(means)
         points = Points.of(means.time_ms[first:], {n: c[first:] for n, c in results.items()})
@@ -165,7 +168,12 @@ class Trends:
         if pruned and len(self._means.get(asset, end_ms, end_ms)):
             return  # it was made when the period was whole
         rows = self._publisher.results.get(asset, since_ms, end_ms)
-        self._changed_ms[asset] = min(end_ms, self._changed_ms.get(asset, end_ms))
+        self._waiting[asset] = None
+        self._db.execute(
+            """INSERT INTO fits_due VALUES (?, ?)
+               ON CONFLICT (asset) DO UPDATE SET time_ms = min(time_ms, excluded.time_ms)""",
+            (asset, end_ms),
+        )
         at = np.array([end_ms])
         if CLEANING in rows.names and (rows.column(CLEANING) == 1).any():
             self._means.put([asset], Points.of(at, {CLEANING: np.ones(1)}))
@@ -184,13 +192,6 @@ class Trends:
         columns = inputs.values[np.isin(inputs.time_ms, rows.time_ms[good])].T
         means = {name: _mean(column) for name, column in zip(feed.signals, columns, strict=True)}
         self._raw_means.put([asset], Points.of(at, means))
-
-    def _unfitted(self) -> Iterator[tuple[str, int]]:
-        """The assets that have means beyond the end of their trend, and the first of those."""
-        for asset in self._models:
-            fitted_ms = int(self._publisher.trend.last(asset).time_ms.max(initial=0))
-            if first_ms := self._means.next_ms(asset, fitted_ms + 1):
-                yield asset, first_ms
 
     def _kept(self, asset: str) -> list[str]:
         """What the trend needs, and what the console draws once the rows have been pruned."""

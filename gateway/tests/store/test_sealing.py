@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from heatward.errors import JobError
 from heatward.journal import Journal
+from heatward.journal.backup import first_fault
 from heatward.journal.database import journal_path
 from heatward.journal.salvage import salvage
 from heatward.journal.sealed import columns, messages, results, sealer
@@ -285,8 +286,10 @@ def test_a_garbled_block_counts_as_damage_and_costs_only_its_own_rows(
     seal(gateway)
     query = f"SELECT rowid, body, (last_ms - first_ms) / 1000 + 1 FROM {table} LIMIT 1 OFFSET 1"
     block, body, rows = gateway.db.execute(query).fetchone()
+    assert first_fault(gateway.db) is None
     garbled = body[:-20] + bytes([body[-20] ^ 1]) + body[-19:]
     gateway.db.execute(f"UPDATE {table} SET body = ? WHERE rowid = ?", (garbled, block))
+    assert "garbled" in first_fault(gateway.db)
     with pytest.raises(JobError, match="is damaged"):
         everything(gateway.journal)
     salvage(journal_path(gateway.site, None), tmp_path / "new.sqlite", ["hx1"])

@@ -4,6 +4,7 @@ A column is kept as its values or as its steps, whichever scatter less about the
 bits of that scatter are noise, and stay as they are. The rest is small, and goes to zlib.
 """
 
+import sqlite3
 import zlib
 from collections.abc import Sequence
 from typing import Any
@@ -34,8 +35,7 @@ def pack(head: object, tables: Sequence[ArrayLike]) -> bytes:
 
 
 def unpack(body: bytes) -> tuple[Any, list[Integers]]:
-    """Raises zlib.error if the disk has garbled it."""
-    data = zlib.decompress(body)
+    data = inflate(body)
     high_at = int.from_bytes(data[-4:])
     head, described = msgspec.msgpack.decode(data[:high_at])
     low_at = high_at + sum(rows * len(widths) for rows, _, _, widths, _ in described)
@@ -56,6 +56,16 @@ def unpack(body: bytes) -> tuple[Any, list[Integers]]:
         table += np.array(centres, np.int64)[:, None]
         tables.append(np.where(np.array(stepped, bool)[:, None], table.cumsum(axis=1), table))
     return head, tables
+
+
+def inflate(body: bytes) -> bytes:
+    """SQLite cannot tell when the disk has garbled a value, but zlib's checksum can."""
+    try:
+        return zlib.decompress(body)
+    except (zlib.error, TypeError):
+        damage = sqlite3.DatabaseError("a sealed block is garbled")
+        damage.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+        raise damage from None
 
 
 def _split(table: Integers) -> tuple[Any, bytes, bytes]:

@@ -27,9 +27,10 @@ _TO_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 def between(db: Connection, source: str, since_ms: int, until_ms: int) -> list[Kept]:
-    """The messages that reach into that time."""
+    """The messages that reach into that time, the earlier arrivals first."""
     bodies = db.execute(
-        "SELECT body FROM sealed_samples WHERE source = ? AND last_ms >= ? AND first_ms <= ?",
+        """SELECT body FROM sealed_samples
+           WHERE source = ? AND last_ms >= ? AND first_ms <= ? ORDER BY +id""",
         (source, since_ms, until_ms),
     )
     found = (each for (body,) in bodies.fetchall() for each in unpack(body))

@@ -20,7 +20,7 @@ Stored = tuple[int, int, bytes, str]  # time_ms, layout, numbers, words
 
 # A block also holds some of its rows unpacked, so that a chart of a month opens no block.
 _PREVIEW_EVERY = 64
-_MOST_OPENED = 12
+_MOST_OPENED = 20
 
 
 def pack(rows: Sequence[Stored]) -> bytes:
@@ -91,7 +91,7 @@ def near(db: Connection, asset: str, marks_json: str) -> list[Stored]:
         bodies = db.execute(f"SELECT body {chosen}", (asset, marks_json)).fetchall()
         return [row for (body,) in bodies for row in unpack(body)]
     decode = msgspec.msgpack.Decoder(list[Stored]).decode
-    return [row for (preview,) in previews for row in decode(zlib.decompress(preview))]
+    return [row for (preview,) in previews for row in decode(columns.inflate(preview))]
 
 
 def remove(
