@@ -64,12 +64,13 @@ def main(runs: int = RUNS) -> None:
         write_log(log, 100)
         analyze(log)  # fills the cache of fluid properties
         files = [["--csv", os.devnull], ["--report", os.devnull]]
-        for rows, german, outputs in [
+        cases: list[tuple[int, bool, list[list[str]]]] = [
             (MILLION, False, [[], *files]),
             (MILLION, True, [[]]),
             (3 * MILLION, False, [[]]),
             (10 * MILLION, False, [[]]),
-        ]:
+        ]
+        for rows, german, outputs in cases:
             write_log(log, rows, german)
             for options in outputs:
                 seconds, peaks = zip(*(analyze(log, *options) for _ in range(runs)), strict=True)
