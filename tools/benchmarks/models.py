@@ -1,15 +1,17 @@
-"""The exchanger model alone: a long log in one call, and the live gateway's many short runs."""
+"""The exchanger model alone: the live gateway's many short runs, a long log, and a trend."""
 
-import resource
-import sys
 import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.figures import RUNS, heads, row, spread
 from heatward.kinds import build
 from heatward.kinds.exchanger.keys import ExchangerAsset
-from heatward.modelling.tables import Model, Readings
+from heatward.modelling.tables import Incremental, Joinable, Model, Readings
 from heatward.schema.files import validate
 
 POINT = {
@@ -26,17 +28,16 @@ PIPES = {
     "tube_diameter": "25 mm",
     "tube_wall": "2 mm",
     "shell_diameter": "36 mm",
-    "length": "12 m",
 }
 
 
-def exchanger() -> Model:
+def exchanger(length_m: float = 12) -> Model:
     table = {
         "kind": "exchanger",
         "arrangement": "counterflow",
         "hot": {"fluid": "water"},
         "cold": {"fluid": "water"},
-        "geometry": PIPES,
+        "geometry": PIPES | {"length": f"{length_m} m"},
         "inputs": {n: {"column": n, "unit": "kg/s" if "flow" in n else "degC"} for n in POINT},
     }
     return build(validate(table, ExchangerAsset, Path("benchmark")))
@@ -49,26 +50,41 @@ def readings(runs: int, rows_each: int) -> Readings:
     return Readings(time_s, values, run=np.repeat(np.arange(runs), rows_each))
 
 
+def live(model: Model, assets: int) -> Callable[[], object]:
+    """One new row of each asset, after its history."""
+    rows_each = int(model.history_s) + 1
+    given = readings(assets, rows_each)
+    new = np.arange(rows_each - 1, len(given), rows_each)
+    return partial(model.evaluate, replace(given, member=given.run), new)
+
+
+def trend_after_a_year(model: Model) -> Callable[[], object]:
+    assert isinstance(model, Incremental)
+    given = readings(1, 365 * 144)
+    time_s = 1.8e9 + 600 * np.arange(len(given), dtype=float)
+    means = model.evaluate(replace(given, time_s=time_s))
+    return partial(model.trend_since, time_s, means, [], time_s[-1])
+
+
+def cpu_ms(work: Callable[[], object]) -> float:
+    start_s = time.process_time()
+    work()
+    return 1000 * (time.process_time() - start_s)
+
+
 def main() -> None:
-    model = exchanger()
-    history = int(model.history_s)
-    print("| Exchanger with geometry | CPU a call | Rows a second |\n|---|---|---|")
-    for title, runs, past, new, calls in [
-        ("one live row", 1, history, 1, 200),
-        ("1,000 assets, one new row each", 1000, history, 1, 20),
-        ("1,000 assets, ten new rows each", 1000, history, 10, 10),
-        ("100,000 rows", 1, 0, 100_000, 3),
-        ("1,000,000 rows", 1, 0, 1_000_000, 1),
-    ]:
-        given = readings(runs, past + new)
-        rows = np.flatnonzero(np.arange(len(given)) % (past + new) >= past)
-        start = time.process_time()
-        for _ in range(calls):
-            model.evaluate(given, rows)
-        seconds = (time.process_time() - start) / calls
-        print(f"| {title} | {seconds * 1000:,.1f} ms | {len(rows) / seconds:,.0f} |")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(f"\nPeak memory: {peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB")
+    model, designs = exchanger(), [exchanger(10 + number / 250) for number in range(1000)]
+    assert isinstance(model, Joinable)
+    heads("Exchangers with a geometry", "CPU time, ms")
+    for title, work in {
+        "One new row of one exchanger": live(model, 1),
+        "One new row each of 1,000 that are alike": live(model, 1000),
+        "One new row each of 1,000 that all differ": live(model.joined(designs), 1000),
+        "100,000 rows of a log": partial(model.evaluate, readings(1, 100_000)),
+        "The trend after a year": trend_after_a_year(model),
+    }.items():
+        work()
+        row(title, spread((cpu_ms(work) for _ in range(RUNS)), ",.1f"))
 
 
 if __name__ == "__main__":

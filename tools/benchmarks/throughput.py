@@ -40,7 +40,7 @@ from heatward_hil.servers import InfluxDB, Mosquitto, free_port
 
 NODES = 100
 BATCH_ROWS = 20  # the most that the firmware puts in a message
-BATCHED = 200_000  # samples
+BATCHED = 100_000  # samples
 LIMIT_S = 40
 NODE_RED = ["node-red@4.1", "node-red-contrib-influxdb@0.7"]
 NODE_RED_HOME = Path(tempfile.gettempdir(), "heatward-node-red")
@@ -260,11 +260,11 @@ def main(runs: int = RUNS) -> None:
     script = Contestant("The usual script", usual_script, both[:1])
     red = Contestant("Node-RED, readings only", partial(node_red, {}), both[1:])
     same = Contestant("Node-RED, same fields", partial(node_red, results_in(requests[0])), both)
-    turns = [(ours, 1, 100_000), (script, 1, 2_000), (ours, BATCH_ROWS, BATCHED)]
-    turns += [(Contestant("heatward, by paho's public API", public_paho, both), 1, 30_000)]
+    turns = [(ours, 1, 60_000), (script, 1, 1_000), (ours, BATCH_ROWS, BATCHED)]
+    turns += [(Contestant("heatward, by paho's public API", public_paho, both), 1, 20_000)]
     if install_node_red():
-        turns += [(red, 1, 50_000), (same, 1, 30_000)]
-        turns += [(red, BATCH_ROWS, BATCHED // 2), (same, BATCH_ROWS, BATCHED // 2)]
+        turns += [(red, 1, 40_000), (same, 1, 20_000)]
+        turns += [(red, BATCH_ROWS, BATCHED), (same, BATCH_ROWS, BATCHED // 2)]
     else:
         print("Node-RED is left out: npm is not installed.")
     found: dict[tuple[str, int], list[Result]] = defaultdict(list)
