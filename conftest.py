@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-import heatward_cli  # noqa: F401  # as in the command, NumPy keeps to one thread
+from heatward_cli.main import main  # first, so that NumPy keeps to one thread, as in the command
 from heatward_hil import runtime, servers
 from heatward_hil.rig.on_cpython import add_micropython_names
 
@@ -78,6 +79,23 @@ def until():
         return found
 
     return wait
+
+
+@pytest.fixture
+def command_line(tmp_path, monkeypatch, capsys):
+    """Runs `heatward` in `tmp_path`, and in this process, which spares a second of imports."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["heatward", *map(str, arguments)])
+        status = 0
+        try:
+            main()
+        except SystemExit as ending:
+            status = ending.code or 0
+        return subprocess.CompletedProcess(arguments, status, *capsys.readouterr())
+
+    return run
 
 
 @pytest.fixture

@@ -21,9 +21,9 @@ def heatward(tmp_path):
 
 
 @pytest.mark.parametrize("example", list(Example))
-def test_every_starting_file_passes_its_check(heatward, example):
-    assert heatward("init", "--example", example).returncode == 0
-    checked = heatward("check", "site.toml")
+def test_every_starting_file_passes_its_check(command_line, example):
+    assert command_line("init", "--example", example).returncode == 0
+    checked = command_line("check", "site.toml")
     assert (checked.returncode, checked.stderr) == (0, "")
 
 

@@ -29,6 +29,7 @@ def growth_bytes(outcome):
     return max(used[len(used) // 2 :]) - max(used[: len(used) // 2])
 
 
+@pytest.mark.long
 def test_eight_channels_run_in_170_kb_without_growing(micropython):
     outcome = heap.run(hours=0.1)  # the benchmark runs for longer
     assert (outcome.failures, outcome.boots) == ([], 1)
@@ -36,5 +37,6 @@ def test_eight_channels_run_in_170_kb_without_growing(micropython):
     assert growth_bytes(outcome) < GROWTH_BYTES
 
 
+@pytest.mark.long
 def test_a_small_leak_shows_as_growth(micropython):
     assert growth_bytes(heap.run(hours=0.02, sabotage=LEAK)) > 2 * GROWTH_BYTES

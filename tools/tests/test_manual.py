@@ -3,8 +3,6 @@
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -29,11 +27,10 @@ def commands(page, language):
 
 
 @each_page
-def test_commands_that_need_nothing_else_succeed(page, tmp_path):
+def test_commands_that_need_nothing_else_succeed(page, tmp_path, command_line):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for arguments in commands(page, "console"):
-        command = [sys.executable, "-m", "heatward_cli", *arguments]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        done = command_line(*arguments)
         assert done.returncode == 0, (arguments, done.stderr)
 
 

@@ -49,6 +49,7 @@ def test_results_read_back_from_influxdb_are_the_plants_truth(
                 assert last == pytest.approx(5 * [true[name]], rel=tolerance), (asset, name)
 
 
+@pytest.mark.long
 def test_without_servers_the_demo_runs_on_amqtt_and_the_journal():
     hidden = "from heatward_hil import servers; servers.find = lambda _: None"
     launch = f"{hidden}; from heatward_cli.main import main; main()"

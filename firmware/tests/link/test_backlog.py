@@ -83,6 +83,7 @@ for seed in range(6):
 """)
 
 
+@pytest.mark.long
 def test_five_hours_on_flash_and_every_event_survive_a_power_cut(power_up):
     board = power_up()
     board.run("link._backlog.epoch = 1_800_000_000_000; sample(19_250); report('last', {})")

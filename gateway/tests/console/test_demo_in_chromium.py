@@ -42,6 +42,15 @@ def test_a_newcomer_sees_k_a_crisis_and_a_fog_cycle(demo, page):
     fetched = []
     page.on("request", lambda request: fetched.append(request.url))
     page.goto(demo)
+    follow(page, "fog1")
+    press(page, "Start the fog cycle")
+    expect(page.locator("output.refused")).to_contain_text("arm")
+    press(page, "Arm the fogger")
+    expect(page.locator("#heading .state")).to_have_text("Armed")
+    press(page, "Start the fog cycle")
+    expect(page.locator("#heading .state")).to_contain_text("Keep out")
+
+    follow(page, "Overview")  # while the cycle runs
     k = page.locator("#asset-hx1 [data-name=k_w_m2k]")
     expect(k).to_contain_text(re.compile(r"(1,9|2,0)\d\d W/\(m² K\)\s+± \d+"))
     press(page, "Fouling")
@@ -71,12 +80,6 @@ def test_a_newcomer_sees_k_a_crisis_and_a_fog_cycle(demo, page):
 
     follow(page, "Overview")
     follow(page, "fog1")
-    press(page, "Start the fog cycle")
-    expect(page.locator("output.refused")).to_contain_text("arm")
-    press(page, "Arm the fogger")
-    expect(page.locator("#heading .state")).to_have_text("Armed")
-    press(page, "Start the fog cycle")
-    expect(page.locator("#heading .state")).to_contain_text("Keep out")
     expect(page.locator("#heading .state")).to_have_text("Safe to enter", timeout=200_000)
     follow(page, "Fog cycle complete")
     expect(page.locator("body")).to_contain_text(re.compile("complete.*Dose", re.S | re.I))
@@ -84,6 +87,6 @@ def test_a_newcomer_sees_k_a_crisis_and_a_fog_cycle(demo, page):
 
     page.goto(f"{demo}/log")
     expect(page.locator("#commands tbody tr")).to_have_text(
-        [re.compile(text, re.S) for text in ("fog.*Accepted", "fog.*Not done", "4.000 W", "reset")]
+        [re.compile(text, re.S) for text in ("4.000 W", "reset", "fog.*Accepted", "fog.*Not done")]
     )
     assert all(url.startswith(demo) for url in fetched)

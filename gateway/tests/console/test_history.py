@@ -155,6 +155,7 @@ def test_downloads_cannot_take_every_thread(start):
         assert later.status_code == 200
 
 
+@pytest.mark.long
 def test_each_diagram_shows_its_readings_apart_on_a_phone(plant, page):
     heater = {"power": 2000, "wall": 60, "fluid": 20, "flow": 0.2}
     tank = {"contents": 40, "amount": 900, "jacket_in": 90, "jacket_out": 80, "jacket_flow": 2}

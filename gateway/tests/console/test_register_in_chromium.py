@@ -96,6 +96,7 @@ def test_a_named_van_is_fogged_and_its_record_prints_on_one_page(stack, page, wa
     assert "Refused van" not in page.content()
 
 
+@pytest.mark.long
 def test_send_keeps_its_details_beside_a_running_gateway(stack, wait_for, monkeypatch, capsys):
     def heatward(name, *arguments):
         monkeypatch.setattr(sys, "argv", ["heatward", name, str(stack.site.path), *arguments])

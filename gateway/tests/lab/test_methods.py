@@ -33,10 +33,13 @@ def measured(tmp_path):
 
 
 @pytest.mark.parametrize("setup", SOUND, ids=lambda setup: "-".join(map(str, setup)))
-def test_each_method_recovers_the_property_within_2_percent(experiment, measured, setup):
+@pytest.mark.parametrize(
+    "seeds", [[0], pytest.param([1, 2, 3, 4], marks=pytest.mark.long)], ids=str
+)
+def test_each_method_recovers_the_property_within_2_percent(experiment, measured, setup, seeds):
     case = experiment(*setup)
     worst = 0
-    for seed in range(5):
+    for seed in seeds:
         found = measured(case, seed)
         assert found["quality"] == "ok"
         for name, truth in case.truth.items():
@@ -66,6 +69,7 @@ def test_a_few_rows_end_in_a_message(experiment, tmp_path, rows):
             measure(case.method, tmp_path / "trace.csv", case.options)
 
 
+@pytest.mark.long
 def test_the_uncertainty_of_a_fit_matches_its_scatter(experiment, measured):
     runs = [measured(experiment("flash"), seed, thickness="2 mm +- 0 %") for seed in range(25)]
     scatter = np.std([run["diffusivity_m2_s"] for run in runs], ddof=1)

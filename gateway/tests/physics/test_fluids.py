@@ -86,6 +86,7 @@ def test_a_fluid_that_cannot_be_had_says_why(keys, message):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the cache by XDG_CACHE_HOME")
+@pytest.mark.long
 def test_a_warm_start_does_without_coolprop_and_a_damaged_cache_heals(tmp_path):
     script = (
         "import sys; from heatward.modelling.fluids import fluid_of, Stream;"

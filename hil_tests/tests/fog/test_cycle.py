@@ -45,6 +45,7 @@ def test_outputs_start_and_stop_in_order(whole):
     assert not any(whole.trace[-1]["outputs"].values())
 
 
+@pytest.mark.long
 def test_a_record_fits_one_message_whatever_happens(play, recipe):
     wordy = recipe | dict.fromkeys(("name", "product", "batch", "space"), "\N{SNOWMAN}" * 60)
     start = (2, "button"), (4, {"command": "fog", "args": wordy | {"area_m2": 12}})

@@ -134,7 +134,11 @@ def test_a_bridged_proof_is_found_before_any_fuel(play, channel, code):
     ("at_s", "fault"),
     [
         (20, {"fault": "short", "channel": "flame"}),
-        (20, {"fault": "frozen", "channel": "gas", "args": {"value": 590}}),
+        pytest.param(
+            20,
+            {"fault": "frozen", "channel": "gas", "args": {"value": 590}},
+            marks=pytest.mark.long,
+        ),
         (60, {"fault": "short", "channel": "flame"}),
     ],
     ids=["flame", "hot gas", "flame when safe"],

@@ -54,6 +54,7 @@ def test_the_tclab_plant_is_the_fit_of_the_measured_step(reference_data):
     assert np.std(true(outcome, "wall_c") - expected_c) < 0.3
 
 
+@pytest.mark.long
 def test_after_autotune_a_step_hardly_overshoots_and_beats_ziegler_nichols():
     overshoot_k, settling_s = campaign.step_response(0)
     assert overshoot_k < 0.5

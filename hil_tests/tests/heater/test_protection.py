@@ -45,7 +45,13 @@ def test_the_fast_guard_also_works_on_cpython():
     assert simulate(load("wire-crisis"), 1, cpython=True).failures == []
 
 
-@pytest.mark.parametrize("name", campaign.HEALTHY)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.long] * bool(at % 3))
+        for at, name in enumerate(campaign.HEALTHY)
+    ],
+)
 def test_a_healthy_run_is_left_alone(name):
     assert simulate(load(name), 1).failures == []
 
@@ -150,6 +156,7 @@ def test_without_the_ceiling_a_command_brings_the_crisis():
     assert simulate(step).report["peak_temperature_c"] > 250
 
 
+@pytest.mark.long
 def test_runaways_are_caught_in_half_the_time_of_the_usual_rule_and_where_it_is_blind():
     seen = [campaign.race(load(name), 1) for name in ("heater-dead", "sensor-detached")]
     assert statistics.median(race.ours_s / race.rule_s for race in seen) <= 0.5

@@ -28,6 +28,7 @@ def assert_heap_has_room(outcome):
     assert timing["heap_largest_free_bytes"] > 17_000  # TLS takes 16 kB in one piece
 
 
+@pytest.mark.long
 def test_a_wire_stays_heated_and_guarded_through_an_outage_and_its_catch_up():
     run = EmulatedRun(rp2040.outage(), 0, build_image)
     outcome = run.play()
@@ -90,6 +91,7 @@ def test_a_trip_outlives_a_power_cut_that_follows_it_closely():
     assert not any(row["outputs"]["switch"] for row in outcome.trace if row["time_s"] > 2.3)
 
 
+@pytest.mark.long
 def test_a_fog_generator_purges_and_lights_with_no_late_step_while_fuel_flows():
     run = EmulatedRun(rp2040.fog_start(30), 0, build_image)
     outcome = run.play()

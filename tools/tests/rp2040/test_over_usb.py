@@ -15,7 +15,7 @@ from heatward_hil import scenario
 from heatward_hil.targets.remote import RemoteStage
 from heatward_hil.targets.rp2040.serial_port import SerialBoard
 
-pytestmark = pytest.mark.timeout(1800)
+pytestmark = [pytest.mark.timeout(1800), pytest.mark.long]
 
 RIG = scenario.load("short-stalls")  # a block at 150 °C, with its switch on pin 2
 CONFIG = RIG.site.node_config(RIG.node)
