@@ -74,11 +74,11 @@ def measure(seed: int, hours: int, rows: int, differ: bool) -> tuple[float, floa
     return loose / samples, sealed, 1e6 * cpu_s / samples
 
 
-def main(hours: int = 4) -> None:
+def main(hours: int = 2) -> None:
     heads("Exchangers", "Samples in a message", "Loose, bytes", "Sealed, bytes", "Sealing, µs")
     for title, rows, differ in (
         ("By area", 1, False),
-        ("By geometry", 1, True),
+        ("Of four sorts", 1, True),
         ("By area", 20, False),
     ):
         found = zip(*(measure(seed, hours, rows, differ) for seed in range(RUNS)), strict=True)
