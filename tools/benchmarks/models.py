@@ -76,13 +76,14 @@ def main() -> None:
     model, designs = exchanger(), [exchanger(10 + number / 250) for number in range(1000)]
     assert isinstance(model, Joinable)
     heads("Exchangers with a geometry", "CPU time, ms")
-    for title, work in {
+    cases: dict[str, Callable[[], object]] = {
         "One new row of one exchanger": live(model, 1),
         "One new row each of 1,000 that are alike": live(model, 1000),
         "One new row each of 1,000 that all differ": live(model.joined(designs), 1000),
         "100,000 rows of a log": partial(model.evaluate, readings(1, 100_000)),
         "The trend after a year": trend_after_a_year(model),
-    }.items():
+    }
+    for title, work in cases.items():
         work()
         row(title, spread((cpu_ms(work) for _ in range(RUNS)), ",.1f"))
 

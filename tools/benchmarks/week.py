@@ -58,7 +58,7 @@ def run(seed: int, nodes: int) -> tuple[list[float], float]:
     return memory, sizes[-1] / samples
 
 
-def main(nodes: int = 3, runs: int = RUNS) -> None:
+def main(nodes: int = 1, runs: int = RUNS) -> None:
     memory, sizes = zip(*(run(seed, nodes) for seed in range(runs)), strict=True)
     heads("Day", "Memory, MB")
     for day, found in enumerate(zip(*memory, strict=True), 1):

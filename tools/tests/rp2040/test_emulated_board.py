@@ -55,6 +55,7 @@ def test_a_crisis_is_cut_in_time_and_its_trip_hardly_holds_up_the_loop():
     assert max(filter(None, outcome.events[-1]["data"]["recording"]["series"]["power_w"])) > 30
 
 
+@pytest.mark.long
 def test_the_safety_case_counts_the_interrupt_of_a_flow_meter():
     run = EmulatedRun(rp2040.metered(), 0, build_image)
     timing = run.play().timing
@@ -63,6 +64,7 @@ def test_the_safety_case_counts_the_interrupt_of_a_flow_meter():
     assert timing["guard_longest_s"] <= safety.GUARD_INTERRUPT_S
 
 
+@pytest.mark.long
 def test_a_slow_guard_and_a_stalled_loop_show_in_the_figures():
     stall = fault(0.6, "stall", seconds=0.25)
     loaded = rp2040.wire_example(rp2040.HEAT, stall, duration_s=1, expect=Expect())
@@ -72,6 +74,7 @@ def test_a_slow_guard_and_a_stalled_loop_show_in_the_figures():
     assert 0.15 < timing["late_while_live_s"] < 0.25
 
 
+@pytest.mark.long
 def test_a_trip_outlives_a_power_cut_that_follows_it_closely():
     steps = (
         command(1.0, "power", power_w=2000),
