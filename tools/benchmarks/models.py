@@ -55,7 +55,7 @@ def live(model: Model, assets: int) -> Callable[[], object]:
     rows_each = int(model.history_s) + 1
     given = readings(assets, rows_each)
     new = np.arange(rows_each - 1, len(given), rows_each)
-    return partial(model.evaluate, replace(given, member=given.run), new)
+    return partial(model.evaluate, replace(given, member=np.arange(assets).repeat(rows_each)), new)
 
 
 def trend_after_a_year(model: Model) -> Callable[[], object]:
