@@ -5,6 +5,7 @@ import random
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -186,11 +187,23 @@ def recording(site_file: Path) -> Iterator[tuple[Callable[[Iterable[Sent]], obje
         yield lambda batch: recorder.record([Message(*m, False, now_ms()) for m in batch]), db
 
 
-def wait_for_console(process: subprocess.Popen[bytes], folder: Path) -> None:
-    while "Console" not in (log := (folder / "log").read_text()):
-        if process.poll() is not None:
-            sys.exit(log)
-        time.sleep(0.2)
+@contextmanager
+def installation(
+    fleet: Fleet,
+) -> Iterator[tuple[Path, subprocess.Popen[bytes], InfluxDB, Publisher]]:
+    """A gateway that is ready, with its folder, its database and a way to its broker."""
+    with (
+        tempfile.TemporaryDirectory() as name,
+        Mosquitto(Path(name, "broker"), BROKER) as broker,
+        InfluxDB(Path(name, "database")) as database,
+        running(gateway_command(Path(name), fleet, broker, database), Path(name)) as process,
+        Publisher(broker.port) as publisher,
+    ):
+        while "Console" not in (log := Path(name, "log").read_text()):
+            if process.poll() is not None:
+                sys.exit(log)
+            time.sleep(0.2)
+        yield Path(name), process, database, publisher
 
 
 def wait_for_rows(database: InfluxDB, rows: int, since_ms: int = 0, limit_s: float = 60) -> int:

@@ -9,26 +9,21 @@ their K. It includes up to 50 ms between queries, and the query. Sealing begins 
 """
 
 import sys
-import tempfile
 import threading
 import time
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import psutil
 
 from benchmarks.figures import RUNS, heads, row, spread
 from benchmarks.fleet import (
-    BROKER,
     Fleet,
     Publisher,
-    gateway_command,
-    running,
-    wait_for_console,
+    installation,
     wait_for_rows,
 )
-from heatward_hil.servers import InfluxDB, Mosquitto
+from heatward_hil.servers import InfluxDB
 
 BACKLOG_S = 200
 STAGES = 6
@@ -89,14 +84,7 @@ def run(nodes: int, stage_s: int) -> list[Stage]:
     # The period ends 10 s into the live data.
     epoch_ms = (round(time.time()) // 600 + 2) * 600_000 - (BACKLOG_S + 10) * 1000
     fleet = Fleet(nodes, epoch_ms, differ=True)
-    with (
-        tempfile.TemporaryDirectory() as name,
-        Mosquitto(Path(name, "broker"), BROKER) as broker,
-        InfluxDB(Path(name, "database")) as database,
-        running(gateway_command(Path(name), fleet, broker, database), Path(name)) as process,
-        Publisher(broker.port) as publisher,
-    ):
-        wait_for_console(process, Path(name))
+    with installation(fleet) as (_, process, database, publisher):
         gateway, probe = psutil.Process(process.pid), Probe(database)
         for seq in range(BACKLOG_S // 20):
             publisher.send(publisher.packets(fleet.messages(seq, 20)))

@@ -6,25 +6,18 @@ The nodes sample six channels at 1 Hz, and send as fast as the gateway takes it.
 """
 
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import psutil
 
 from benchmarks.figures import RUNS, heads, row, spread
 from benchmarks.fleet import (
-    BROKER,
     Fleet,
-    Publisher,
-    gateway_command,
-    running,
-    wait_for_console,
+    installation,
     wait_for_rows,
 )
 from benchmarks.journal_size import EPOCH_MS, ROUND_S, rounds
 from heatward.journal import Journal
-from heatward_hil.servers import InfluxDB, Mosquitto
 
 DAYS, DAY_S = 7, 86_400
 AHEAD_S = 3600
@@ -33,14 +26,7 @@ AHEAD_S = 3600
 def run(seed: int, nodes: int) -> tuple[list[float], float]:
     """The memory at the end of each day, and the whole journal's bytes for a sample."""
     fleet, memory = Fleet(nodes, EPOCH_MS), []
-    with (
-        tempfile.TemporaryDirectory() as name,
-        Mosquitto(Path(name, "broker"), BROKER) as broker,
-        InfluxDB(Path(name, "database")) as database,
-        running(gateway_command(Path(name), fleet, broker, database), Path(name)) as process,
-        Publisher(broker.port) as publisher,
-    ):
-        wait_for_console(process, Path(name))
+    with installation(fleet) as (folder, process, database, publisher):
         for number, messages in enumerate(rounds(seed, nodes, 24 * DAYS, 20), 1):
             publisher.send(publisher.packets(messages))
             if (sent_s := number * ROUND_S) % AHEAD_S == 0:
@@ -50,7 +36,7 @@ def run(seed: int, nodes: int) -> tuple[list[float], float]:
         samples = nodes * DAYS * DAY_S
         if (stored := wait_for_rows(database, samples)) != samples:
             print(f"Only {stored:,} of {samples:,} rows were stored.")
-        with Journal(next(Path(name).rglob("journal.sqlite"))) as journal:
+        with Journal(next(folder.rglob("journal.sqlite"))) as journal:
             sizes = [float("inf"), journal.used_bytes()]
             while sizes[-1] < sizes[-2]:  # until the sealing has caught up
                 time.sleep(3)
