@@ -11,8 +11,6 @@ from pathlib import Path
 
 import pytest
 
-from heatward_cli.main import main
-
 RELEASED = Path(__file__).parent / "released"
 SURFACE = json.loads((RELEASED / "commands.json").read_text())
 ANALYZE = "analyze examples/logs/cooler.csv --site examples/logs/cooler.toml"
@@ -24,21 +22,17 @@ SITE_FILES = [
 
 
 @pytest.fixture
-def heatward(tmp_path, monkeypatch, capsys):
+def heatward(tmp_path, monkeypatch, command_line):
     """Runs a command line among copies of the released files, and returns what it printed."""
     shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
     log = tmp_path / "examples/logs/cooler.csv"
     log.write_bytes(lzma.decompress(log.with_suffix(".csv.xz").read_bytes()))
-    monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "300")
 
     def run(line):
-        monkeypatch.setattr(sys, "argv", ["heatward", *shlex.split(line)])
-        try:
-            main()
-        except SystemExit as ending:
-            assert not ending.code, capsys.readouterr()
-        return re.sub(r"\x1b\[[\d;]*m", "", capsys.readouterr().out)
+        done = command_line(*shlex.split(line))
+        assert not done.returncode, done
+        return re.sub(r"\x1b\[[\d;]*m", "", done.stdout)
 
     return run
 

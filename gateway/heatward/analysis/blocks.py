@@ -1,4 +1,4 @@
-"""A log's results, computed and kept a block of rows at a time, so that any length fits in memory.
+"""A log's results, computed and kept a block of rows at a time, so that they take little memory.
 
 The trend needs the whole history at once. In a long log it gets one row from each group of rows,
 and the group's other rows share that row's slow results, unless those follow the flows and the
@@ -54,7 +54,7 @@ class LogResults:
         self._follows_flow = any(name.endswith("_kg_s") for name in model.trend_needs)
         self._spool: scratch.Spool[tuple[Results, Mask]] = scratch.Spool()
         picks: list[Block] = []
-        for block in self._evaluate(model, times, inputs):
+        for block in self._evaluate(model, inputs):
             progress(f"computing, {len(picks) * self._block_rows / size:.0%}")
             picks.append(self._keep(block) if self.group > 1 else block)
             scratch.release()
@@ -77,15 +77,15 @@ class LogResults:
         """Whether `history` has every row."""
         return self.group == 1
 
-    def by_time(self, names: Collection[str] | None = None) -> Iterator[Block]:
+    def by_time(self, names: Collection[str]) -> Iterator[Block]:
         """With at least those results. A log that has its newest row first is read backwards."""
         for start in range(0, self.size, self._block_rows):
             yield self._block(start, names)
 
-    def by_line(self, names: Collection[str] | None = None) -> Iterator[Block]:
+    def by_line(self) -> Iterator[Block]:
         order = slice(None, None, self._way)
         for start in range(0, self.size, self._block_rows)[order]:
-            yield rows_of(self._block(start, names), order)
+            yield rows_of(self._block(start, None), order)
 
     def outline(self, names: Collection[str]) -> Block:
         """Enough rows to draw these results: in each stretch, the lowest and highest of each."""
@@ -113,9 +113,9 @@ class LogResults:
         return places if self._way > 0 else self.size - 1 - places
 
     def _evaluate(
-        self, model: Model, times: Times | None, inputs: Callable[[slice], Mapping[str, Array]]
+        self, model: Model, inputs: Callable[[slice], Mapping[str, Array]]
     ) -> Iterator[Block]:
-        order = slice(None, None, self._way)
+        times, order = self._times, slice(None, None, self._way)
         time_s = None if times is None else _without_gaps(times.seconds)[order]
         for start in range(0, self.size, self._block_rows):
             rows = self._rows(start, start + self._block_rows)

@@ -103,7 +103,7 @@ class PointTable:
         arguments = {"asset": asset, "marks": orjson.dumps(marks).decode()}
         rows = self._db.execute(query, arguments).fetchall()
         if self._seals and (older := sealed.near(self._db, asset, arguments["marks"])):
-            rows = _merged(self._legible(older), rows + ends)
+            rows = sealed.merged(self._legible(older), rows + ends)
             times_ms = [row[0] for row in rows]
             rows = [rows[at - 1] for at in sorted({bisect_right(times_ms, at) for at in marks})]
         return self._unpack(rows)
@@ -140,7 +140,7 @@ class PointTable:
             return rows
         most = None if limit < 0 else limit
         older = self._legible(sealed.between(self._db, asset, since_ms, until_ms))
-        return _merged(islice(older, most), rows)[:most]
+        return sealed.merged(islice(older, most), rows)[:most]
 
     def _last(self, asset: str, until_ms: int, count: int) -> list[Stored]:
         query = f"{self._select} AND time_ms <= :until ORDER BY time_ms DESC LIMIT :rows"
@@ -150,7 +150,7 @@ class PointTable:
             return rows
         since_ms = rows[0][0] if len(rows) == count else 0
         older = self._legible(sealed.backwards(self._db, asset, since_ms, until_ms))
-        return _merged(islice(older, count), rows)[-count:]
+        return sealed.merged(islice(older, count), rows)[-count:]
 
     def _legible(self, rows: Iterable[Stored]) -> Iterator[Stored]:
         query = "SELECT 1 FROM layouts WHERE id = ?"
@@ -179,11 +179,6 @@ class PointTable:
             start += len(blobs)
         time_ms = np.array([row[0] for row in rows], np.int64)
         return Points(time_ms, names, numbers, [row[3] for row in rows])
-
-
-def _merged(older: Iterable[Stored], newer: list[Stored]) -> list[Stored]:
-    by_time = {row[0]: row for row in older}
-    return sorted((by_time | {row[0]: row for row in newer}).values()) if by_time else newer
 
 
 def _same_words(old: str, new: str) -> bool:

@@ -5,7 +5,7 @@ A row in the table `results` is newer than a sealed row of the same time, and st
 
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import lru_cache
 from itertools import takewhile
@@ -52,6 +52,12 @@ def unpack(body: bytes) -> list[Stored]:
             for row, (time_ms, word) in enumerate(keys.T.tolist())
         ]
     return sorted(rows)
+
+
+def merged(older: Iterable[Stored], newer: list[Stored]) -> list[Stored]:
+    """Where both have a row of one time, the newer stands."""
+    by_time = {row[0]: row for row in older}
+    return sorted((by_time | {row[0]: row for row in newer}).values()) if by_time else newer
 
 
 def store(db: Connection, asset: str, rows: Sequence[Stored], body: bytes) -> None:

@@ -106,7 +106,7 @@ class Sealer:
         if found := self._db.execute(query, (asset, loose[0][0])).fetchone():
             block, last_ms, body = found
             loose = [row for row in loose if row[0] <= last_ms]
-            rows = sorted({row[0]: row for row in results.unpack(body) + loose}.values())
+            rows = results.merged(results.unpack(body), loose)
         size = -(-len(rows) // max(1, round(len(rows) / BLOCK_ROWS)))
         pieces = [rows[at : at + size] for at in range(0, len(rows), size)]
         bodies = [_checked(piece, results.pack, results.unpack) for piece in pieces]
